@@ -12,7 +12,7 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from benchmarks.harness import Comparison
+from benchmarks.harness import Comparison, main
 from jaxstock.data.datasets import load_dataset
 from jaxstock.data.panel import Panel
 from jaxstock.data.simulate import simulate
@@ -54,18 +54,24 @@ def theirs(scores: pd.DataFrame, prices: pd.DataFrame) -> Figures:
     return ic.iloc[:, 0].dropna().to_numpy(), returns.iloc[:, 0].to_numpy()
 
 
-def comparisons() -> Iterator[Comparison]:
+def comparisons(small: bool) -> Iterator[Comparison]:
     try:
         panel, market = load_dataset("nyse"), "NYSE"
     except JaxstockError:
         panel, market = simulate(stocks=1737, bars=1300), "simulated"
-    scores, prices = reversal_scores(panel, 5 * 252), panel.wide()
+    scores, prices = reversal_scores(panel, 20 if small else 5 * 252), panel.wide()
     for mine, other in zip(ours(scores, panel), theirs(scores, prices), strict=True):
         np.testing.assert_allclose(mine, other, atol=1e-6, rtol=0)
     yield Comparison(
         f"rank IC and quantile returns, 5 years, {market}",
         # A fresh Panel each time, so that nothing it caches is carried between rounds.
-        lambda: ours(scores, panel.take(slice(None))),
-        {"alphalens": lambda: theirs(scores, prices)},
+        {
+            "jaxstock": lambda: ours(scores, panel.take(slice(None))),
+            "alphalens": lambda: theirs(scores, prices),
+        },
         rounds=3,
     )
+
+
+if __name__ == "__main__":
+    main(comparisons)

@@ -1,10 +1,12 @@
 """A whole HCGNN training step, four tasks and three importances, at the size of `futures`."""
 
+import dataclasses
+
 import jax
 import numpy as np
 
-from benchmarks.harness import Comparison
-from jaxstock.experiment.settings import complete, configure
+from benchmarks.harness import Comparison, main
+from benchmarks.steps import recipe
 from jaxstock.training.continual import importance_windows
 from jaxstock.training.learner import Batch, make_learner
 from jaxstock.training.optimizer import make_optimizer
@@ -12,10 +14,12 @@ from jaxstock.training.optimizer import make_optimizer
 STOCKS, FEATURES, HORIZON = 37, 5, 15
 
 
-def comparisons():
-    from benchmarks.twins.hcgnn import twin_step
+def comparisons(small):
+    from benchmarks.twins.hcgnn import encode, twin_step
+    from benchmarks.twins.training import compiled_too
 
-    config = complete(configure("hcgnn", **{"model.horizon": HORIZON}))
+    config = recipe("hcgnn", data={"horizon": HORIZON})
+    config = dataclasses.replace(config, model=config.model.configure(config, None))
     random, key = np.random.default_rng(0), jax.random.key(0)
     batch = _random_batch(random, config)
     one = (batch.window[0], batch.mask[0], batch.groups)
@@ -32,13 +36,15 @@ def comparisons():
 
     shape = batch.window[: importance_windows(STOCKS)].shape
     noises = np.stack([jax.random.normal(jax.random.fold_in(key, k), shape) for k in range(3)])
-    theirs = twin_step(params, config, batch, noises)
+    encoders = compiled_too(encode, small).items()
+    twins = {title: twin_step(f, params, config, batch, noises) for title, f in encoders}
 
-    (_, memory, loss), (their_loss, their_importances) = ours(), theirs()
+    _, memory, loss = ours()
     importances = np.hstack([x.reshape(3, -1) for x in jax.tree.leaves(memory.importances)])
-    np.testing.assert_allclose(their_loss, loss, rtol=1e-4)
-    np.testing.assert_allclose(their_importances, importances, atol=1e-3 * importances.max())
-    yield Comparison("HCGNN step, futures", ours, {"eager PyTorch": theirs})
+    for their_loss, their_importances in (twin() for twin in twins.values()):
+        np.testing.assert_allclose(their_loss, loss, rtol=1e-4)
+        np.testing.assert_allclose(their_importances, importances, atol=1e-3 * importances.max())
+    yield Comparison("HCGNN step, futures", {"jaxstock": ours} | twins)
 
 
 def _random_batch(random, config):
@@ -52,3 +58,7 @@ def _random_batch(random, config):
     for values in targets.values():
         values[~mask] = np.nan
     return Batch(normal(config.data.window, FEATURES), mask, np.ones((STOCKS, 1)), targets)
+
+
+if __name__ == "__main__":
+    main(comparisons)

@@ -1,6 +1,6 @@
 """Reading a long CSV, against `pandas.read_csv` and `pivot`.
 
-`python -m benchmarks.read_prices` shows how time and memory grow with ten times the rows.
+It also shows how time and memory grow with ten times the rows.
 """
 
 import resource
@@ -16,15 +16,16 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.csv
 
-from benchmarks.harness import Comparison
+from benchmarks.harness import Comparison, main
 from jaxstock.data.readers import read_prices
 
 SYMBOLS = 1_000
 
 
-def comparisons() -> Iterator[Comparison]:
+def comparisons(small: bool) -> Iterator[Comparison]:
+    rows = 20_000 if small else 2_000_000
     with tempfile.TemporaryDirectory() as folder:
-        path = _write(Path(folder), 2_000_000)
+        path = _write(Path(folder), rows)
 
         def with_pandas() -> pd.DataFrame:
             return pd.read_csv(path).pivot(index="date", columns="symbol")
@@ -32,8 +33,10 @@ def comparisons() -> Iterator[Comparison]:
         expected = with_pandas()
         for name, values in read_prices(path).fields.items():
             np.testing.assert_allclose(values, expected[name], rtol=1e-12)
-        baselines = {"pandas read_csv and pivot": with_pandas}
-        yield Comparison("read 2 million CSV rows", lambda: read_prices(path), baselines, rounds=9)
+        forms = {"jaxstock": lambda: read_prices(path), "pandas read_csv and pivot": with_pandas}
+        yield Comparison(f"read {rows:,} CSV rows", forms)
+    if not small:
+        growth()
 
 
 def growth() -> None:
@@ -81,4 +84,4 @@ def _write(folder: Path, rows: int) -> Path:
 
 
 if __name__ == "__main__":
-    growth()
+    main(comparisons)

@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from benchmarks.harness import Comparison
+from benchmarks.harness import Comparison, main
 from jaxstock.models.temop import TeMoPClassifier
 
 
@@ -53,7 +53,7 @@ def loop_probability(orders: list[dict], closes: Sequence[float]) -> float:
     return math.exp(scores[1]) / (math.exp(scores[1]) + math.exp(scores[-1]))
 
 
-def comparisons() -> Iterator[Comparison]:
+def comparisons(small: bool) -> Iterator[Comparison]:
     closes = 100 * np.exp(np.cumsum(np.random.default_rng(0).normal(0, 0.01, 3300)))
     listed = closes.tolist()
 
@@ -66,4 +66,10 @@ def comparisons() -> Iterator[Comparison]:
         return [loop_probability(orders, listed[end - 20 : end]) for end in range(3001, 3301)]
 
     np.testing.assert_allclose(ours(), loops(), rtol=1e-9)
-    yield Comparison("TeMoP: fit 3,000 closes, score 300", ours, {"the paper's loops": loops})
+    yield Comparison(
+        "TeMoP: fit 3,000 closes, score 300", {"jaxstock": ours, "the paper's loops": loops}
+    )
+
+
+if __name__ == "__main__":
+    main(comparisons)

@@ -5,6 +5,8 @@ import hypothesis
 import pytest
 
 os.environ["JAXSTOCK_OFFLINE"] = "1"
+# So that any test can split a run. One that does not ask uses a single device.
+os.environ["JAX_NUM_CPU_DEVICES"] = "4"
 
 hypothesis.settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 hypothesis.settings.load_profile("seeded")

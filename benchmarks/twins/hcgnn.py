@@ -10,6 +10,7 @@ import torch.nn.functional as F
 from benchmarks.twins.layers import dense, parameters
 from jaxstock.models.hcgnn import LAG_GAIN
 from jaxstock.training.continual import IMPORTANCE_SHARE
+from jaxstock.training.optimizer import EPSILON
 
 
 def encode(model, weights, window, mask):
@@ -46,16 +47,16 @@ def _filter(weights, signal, graph):
     return torch.fft.irfft(gated, signal.shape[-1], norm="ortho").view_as(signal)
 
 
-def _loss(model, weights, name, window, mask, target):
-    output = encode(model, weights, window, mask)[1][name].view_as(target)
+def _loss(encoder, model, weights, name, window, mask, target):
+    output = encoder(model, weights, window, mask)[1][name].view_as(target)
     known = ~target.isnan()
     judge = F.binary_cross_entropy_with_logits if name == "change_point" else F.l1_loss
     return (judge(output, target.nan_to_num(), reduction="none") * known).sum() / known.sum()
 
 
-def _information(model, weights, name, window, mask, labels, noise):
+def _information(encoder, model, weights, name, window, mask, labels, noise):
     both = torch.cat([window, window + model.noise * noise])
-    features, outputs = encode(model, weights, both, torch.cat([mask, mask]))
+    features, outputs = encoder(model, weights, both, torch.cat([mask, mask]))
     live, total = mask.flatten(), 0
     for views in (F.normalize(features, dim=-1), outputs[name]):
         first, second = views.flatten(0, 1).unflatten(0, (2, -1))[:, live]
@@ -70,7 +71,7 @@ def _information(model, weights, name, window, mask, labels, noise):
     return total
 
 
-def twin_step(params, config, batch, noises):
+def twin_step(encoder, params, config, batch, noises):
     """A function that takes one step, and returns its loss and the importances so far."""
     model, train = config.model, config.train
     weights = parameters(params)
@@ -84,7 +85,7 @@ def twin_step(params, config, batch, noises):
             for leaf in jax.tree.leaves(weights[part])
         ]
     )
-    optimizer = torch.optim.Adam(leaves, train.learning_rate, fused=True)
+    optimizer = torch.optim.Adam(leaves, train.learning_rate, eps=EPSILON, fused=True)
     anchors, importances = torch.zeros(2, len(model.tasks) - 1, len(strengths))
     window, mask, noises = map(torch.tensor, (batch.window, batch.mask, noises))
     targets = {name: torch.tensor(values) for name, values in batch.targets.items()}
@@ -95,14 +96,14 @@ def twin_step(params, config, batch, noises):
 
     def step():
         for task, name in enumerate(model.tasks):
-            loss = _loss(model, weights, name, window, mask, targets[name])
+            loss = _loss(encoder, model, weights, name, window, mask, targets[name])
             penalty = (strengths * importances[:task] * (flat(leaves) - anchors[:task]) ** 2).sum()
             optimizer.zero_grad()
             (loss + penalty).backward()
             torch.nn.utils.clip_grad_norm_(leaves, train.clip, foreach=True)
             optimizer.step()
             if name != "score":
-                bound = _information(model, weights, name, *sample, noises[task])
+                bound = _information(encoder, model, weights, name, *sample, noises[task])
                 gradient = torch.autograd.grad(bound, leaves, materialize_grads=True)
                 importances[task].lerp_(flat(gradient).abs(), IMPORTANCE_SHARE)
                 anchors[task] = flat(leaves).detach()

@@ -4,7 +4,7 @@ import argparse
 import inspect
 import re
 import typing
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any, NoReturn, TypeVar
 
 from jaxstock.config import Config
@@ -18,6 +18,15 @@ def parse(
     parser: argparse.ArgumentParser, argv: list[str], base: T, prefix: str = ""
 ) -> tuple[argparse.Namespace, T]:
     """Parse the parser's own arguments, and a flag for every field of `base`."""
+    apply = add_flags(parser, base, prefix)
+    arguments = parse_own(parser, argv)
+    return arguments, apply(arguments)
+
+
+def add_flags(
+    parser: argparse.ArgumentParser, base: T, prefix: str = ""
+) -> Callable[[argparse.Namespace], T]:
+    """Add a flag for every field of `base`. The result gives `base` with those that were passed."""
     prefix = f"{prefix}." if prefix else ""
     taken = _flags(parser)
     groups: dict[str, Any] = {}
@@ -28,10 +37,13 @@ def parse(
             group = groups[section] = groups.get(section) or parser.add_argument_group(section)
             group.add_argument(_spell(key), dest=key, **_argument(holder, name))
             added.append(key)
-    arguments = parse_own(parser, argv)
-    given = {key: value for key, value in vars(arguments).items() if key in added}
-    changes = {key.removeprefix(prefix): _split(value) for key, value in given.items()}
-    return arguments, override(base, changes, prefix)
+
+    def apply(arguments: argparse.Namespace) -> T:
+        given = {key: value for key, value in vars(arguments).items() if key in added}
+        changes = {key.removeprefix(prefix): _split(value) for key, value in given.items()}
+        return override(base, changes, prefix)
+
+    return apply
 
 
 def parse_own(parser: argparse.ArgumentParser, argv: list[str]) -> argparse.Namespace:

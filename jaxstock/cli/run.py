@@ -5,7 +5,7 @@ import itertools
 from pathlib import Path
 
 from jaxstock.cli import flags
-from jaxstock.config import Config
+from jaxstock.config import Config, HostsConfig
 from jaxstock.errors import JaxstockError
 
 
@@ -20,12 +20,16 @@ def main(argv: list[str]) -> int:
     )
     parser.add_argument("--resume", action="store_true", help="go on from the last checkpoint")
     parser.add_argument("--overwrite", action="store_true", help="replace the run in --out")
+    hosts_of = flags.add_flags(parser, HostsConfig(), "hosts")
     arguments, config = flags.parse_config(parser, argv, _stored(argv))
 
     from jaxstock.experiment.fit import fit
 
+    hosts = hosts_of(arguments)
+    if hosts.several and not arguments.out:
+        raise JaxstockError("A run over several hosts needs --out, the same on each.")
     out = arguments.out or _default_folder(arguments, config)
-    fit(config=config, out=out, resume=arguments.resume, overwrite=arguments.overwrite)
+    fit(config=config, out=out, resume=arguments.resume, overwrite=arguments.overwrite, hosts=hosts)
     return 0
 
 

@@ -2,6 +2,7 @@
 
 from jaxstock.config.backtest import BacktestConfig
 from jaxstock.config.forecast import ForecastConfig
+from jaxstock.config.hosts import HostsConfig
 from jaxstock.config.schema import Config, DataConfig, SplitConfig, TrainConfig, WalkConfig
 
 __all__ = [
@@ -9,6 +10,7 @@ __all__ = [
     "Config",
     "DataConfig",
     "ForecastConfig",
+    "HostsConfig",
     "SplitConfig",
     "TrainConfig",
     "WalkConfig",

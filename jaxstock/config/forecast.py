@@ -24,7 +24,7 @@ class ForecastConfig:
         max_missing: Drop a contract that misses more than this share of its training bars.
         idle_days: Drop a contract without a trade in this many first, or last, days of training.
             0 keeps it.
-        max_silence: Drop a contract that misses more than this many training bars in a row.
+        max_missing_run: Drop a contract that misses more than this many training bars in a row.
     """
 
     gap_window: int = 20
@@ -37,11 +37,11 @@ class ForecastConfig:
     max_jump: float = 0.05
     max_missing: float = 0.5
     idle_days: int = 5
-    max_silence: int | None = None
+    max_missing_run: int | None = None
 
     def __post_init__(self) -> None:
         require_positive(self, "forecast", "change_points", "change_threshold", "max_jump")
-        require_positive(self, "forecast", "max_silence")
+        require_positive(self, "forecast", "max_missing_run")
         for name in ("gap_window", "average_window"):
             require(getattr(self, name) >= 2, f"forecast.{name}", "2 or more")
         shortest = 2 * (self.change_points + 1)

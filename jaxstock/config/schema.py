@@ -25,7 +25,8 @@ class DataConfig(SourceConfig):
         window: Bars of features that a sample sees.
         horizon: Bars ahead to predict.
         calendar: Count the horizon on the dates that all symbols share, or on each one's own bars.
-        target: What a rank model learns: the return, its z-score on the day, or its rank.
+        target: What a rank model learns: the return, its z-score on the day, that less most of
+            its group's, or its rank.
         band: Direction only: returns between these two get no label, such as -0.005 0.0055.
         clusters: Groups to cluster from training returns when the data names none.
     """
@@ -36,7 +37,7 @@ class DataConfig(SourceConfig):
     window: int | None = None
     horizon: int | None = None
     calendar: Literal["shared", "own"] | None = None
-    target: Literal["return", "zscore", "rank"] | None = None
+    target: Literal["return", "zscore", "neutral", "rank"] | None = None
     band: tuple[float, float] | None = None
     clusters: int | None = None
 
@@ -81,13 +82,16 @@ class TrainConfig:
         steps: Most steps per epoch, for long histories; each epoch draws its dates anew.
         stocks: Most stocks per step, drawn anew each time. Scoring always sees them all.
         learning_rate: Adam's rate.
-        decay: Multiply the rate by this every `decay_epochs`.
-        decay_epochs: See `decay`.
+        rate_decay: Multiply the rate by this every `decay_epochs`.
+        decay_epochs: See `rate_decay`.
         weight_decay: Decoupled weight decay.
         clip: Largest norm of a step's gradient.
-        average: Validate and predict with a moving average of the weights over this many epochs.
+        average_epochs: Score with a moving average of the weights over this many epochs.
         loss: mse_rank, ic, ic_mse or mse for rank; bce for direction; mae or mse for forecast.
         loss_weight: Weight of the second term of mse_rank and ic_mse.
+        refit_epochs: Once the best epoch is chosen, train this many more on training and
+            validation together. Above 0, estimators and baselines refit too.
+        precision: What a training step computes in. Weights, losses and scoring stay in float32.
         seed: The first seed.
     """
 
@@ -97,19 +101,21 @@ class TrainConfig:
     steps: int | None = None
     stocks: int | None = None
     learning_rate: float | None = None
-    decay: float | None = None
+    rate_decay: float | None = None
     decay_epochs: int | None = None
     weight_decay: float | None = None
     clip: float | None = None
-    average: float | None = None
+    average_epochs: float | None = None
     loss: str | None = None
     loss_weight: float | None = None
+    refit_epochs: int | None = None
+    precision: Literal["float32", "bfloat16"] = "float32"
     seed: int = 0
 
     def __post_init__(self) -> None:
         require_positive(self, "train", "epochs", "patience", "batch", "steps", "learning_rate")
-        require_positive(self, "train", "decay", "decay_epochs", "clip", "stocks")
-        for name in ("weight_decay", "average", "loss_weight", "seed"):
+        require_positive(self, "train", "rate_decay", "decay_epochs", "clip", "stocks")
+        for name in ("weight_decay", "average_epochs", "loss_weight", "refit_epochs", "seed"):
             require((getattr(self, name) or 0) >= 0, f"train.{name}", "0 or more")
 
 
@@ -131,17 +137,21 @@ class WalkConfig:
 
 @dataclass(frozen=True)
 class Config:
-    """Everything that decides a run's result.
+    """Everything that decides a run's result; and its devices, which do not, and are not stored.
 
     Attributes:
         model: A name from `jaxstock list`; in Python also a model with its options, or your own.
         task: What to predict. By default, the model's first task.
         seeds: Networks to train and average.
+        devices: Accelerators to use on each host; by default all. A CPU simulates this many.
+        shard: What to split over them. By default seeds or dates if there are enough, else stocks.
     """
 
     model: Any = "hermes"
     task: Literal["rank", "direction", "forecast"] | None = None
     seeds: int = 1
+    devices: int | None = field(default=None, compare=False)
+    shard: Literal["seeds", "dates", "stocks"] | None = field(default=None, compare=False)
     data: DataConfig = field(default_factory=DataConfig)
     split: SplitConfig = field(default_factory=SplitConfig)
     train: TrainConfig = field(default_factory=TrainConfig)
@@ -151,3 +161,8 @@ class Config:
 
     def __post_init__(self) -> None:
         require(self.seeds > 0, "seeds", f"above 0, not {self.seeds}")
+        require(self.devices is None or self.devices > 0, "devices", f"above 0, not {self.devices}")
+
+    @property
+    def seed_numbers(self) -> range:
+        return range(self.train.seed, self.train.seed + self.seeds)

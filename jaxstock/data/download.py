@@ -44,6 +44,10 @@ def github_archive(file: str, repository: str, commit: str) -> Source:
     return Source(file, f"https://github.com/{repository}/archive/{commit}.tar.gz")
 
 
+def is_offline() -> bool:
+    return os.environ.get("JAXSTOCK_OFFLINE", "0").lower() not in ("", "0", "false")
+
+
 def fetch(source: Source) -> Path:
     """The file's path, after downloading it if no data folder has it."""
     folders = _data_folders()
@@ -54,7 +58,7 @@ def fetch(source: Source) -> Path:
                 raise damaged(path, "its SHA-256 is not the source's")
             return path
     by_hand = f"Get {source.url} and save it as {folders[0] / source.file}"
-    if os.environ.get("JAXSTOCK_OFFLINE", "0").lower() not in ("", "0", "false"):
+    if is_offline():
         raise JaxstockError(
             f"{source.file} is missing, and JAXSTOCK_OFFLINE forbids downloads. {by_hand}"
         )

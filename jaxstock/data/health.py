@@ -4,8 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
-from jaxtyping import Bool, Float
+from jaxtyping import Bool, Float, Int
 
+from jaxstock.data.features.trailing import carry, lag
 from jaxstock.data.panel import Panel, stamp
 
 Mask = Bool[np.ndarray, "dates stocks"]
@@ -13,6 +14,9 @@ Values = Float[np.ndarray, "dates stocks"]
 
 STALE_BARS = 5
 ALL_SYMBOLS = "(all)"
+_HOLIDAY_YEARS = 3
+# The Chinese New Year has shut Shanghai for two and a half weeks.
+_LONGEST_HOLIDAY = pd.Timedelta(weeks=3)
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,49 +40,68 @@ class Finding:
         )
 
 
-def check(panel: Panel) -> list[Finding]:
-    """The kinds of trouble that the panel has."""
+def check(panel: Panel, calendar: str | None = None) -> list[Finding]:
+    """The kinds of trouble that the panel has. On the "own" calendar, holidays are none."""
     close = panel["close"]
-    before = _previous(close)
+    before = lag(carry(close))
     coarse = _coarse(close, before)
     splits, spikes = _jumps(panel.price)
     unchanged = (close == before) & ~coarse
-    cases = {
-        (
+    absent = _absent(panel)
+    foreign = _keeps_own_holidays(panel, absent)
+    findings = (
+        Finding(
             "Prices at or below zero",
             "Such a close gives no return; such an open, high or low counts as missing.",
-        ): _runs(panel, _not_positive(panel), before),
-        ("Likely unadjusted splits", "A split counts as a return: add an adjusted close."): _runs(
-            panel, splits & ~coarse, before
+            _runs(panel, _not_positive(panel), before),
         ),
-        ("Spikes that revert on the next bar", "They may be bad prices."): _runs(
-            panel, spikes & ~coarse, before
+        Finding(
+            "Likely unadjusted splits",
+            "A split counts as a return: add an adjusted close.",
+            _runs(panel, splits & ~coarse, before),
         ),
-        ("Highs below lows", "Check that the columns are not swapped."): _runs(
-            panel, _inverted(panel), before
+        Finding(
+            "Spikes that revert on the next bar",
+            "They may be bad prices.",
+            _runs(panel, spikes & ~coarse, before),
         ),
-        ("Prices rounded too coarsely to give returns", "Export them with more decimals."): _whole(
-            panel, coarse
+        Finding(
+            "Highs below lows",
+            "Check that the columns are not swapped.",
+            _runs(panel, _inverted(panel), before),
         ),
-        ("Stale prices", f"The close stands still for {STALE_BARS} bars or more."): _runs(
-            panel, unchanged, before, STALE_BARS - 1
+        Finding(
+            "Prices rounded too coarsely to give returns",
+            "Export them with more decimals.",
+            _whole(panel, coarse),
         ),
-        ("Gaps", "These are halts, holidays or missing data."): _gaps(panel, before),
-    }
-    return [Finding(*about, frame) for about, frame in cases.items() if len(frame)]
+        Finding(
+            "Stale prices",
+            f"The close stands still for {STALE_BARS} bars or more.",
+            _runs(panel, unchanged, before, STALE_BARS - 1),
+        ),
+        Finding(
+            "Holidays that differ between symbols",
+            "The bar before one gets no label, unless you pass --data.calendar own.",
+            _whole(panel, foreign & (calendar != "own")),
+        ),
+        Finding(
+            "Gaps",
+            "These are halts, holidays or missing data.",
+            _gaps(panel, absent, foreign, before),
+        ),
+    )
+    return [finding for finding in findings if len(finding.cases)]
 
 
-def summary(panel: Panel) -> tuple[str, ...]:
+def summary(panel: Panel, calendar: str | None = None) -> tuple[str, ...]:
     """A line for each kind of trouble."""
-    return tuple(map(str, check(panel)))
+    return tuple(map(str, check(panel, calendar)))
 
 
-def _previous(values: Values) -> Values:
-    """Each symbol's last value before each bar."""
-    before = np.full_like(values, np.nan)
-    for row in range(1, len(values)):
-        before[row] = np.where(np.isnan(values[row - 1]), before[row - 1], values[row - 1])
-    return before
+def lifetimes(present: Mask) -> tuple[Int[np.ndarray, " stocks"], Int[np.ndarray, " stocks"]]:
+    """The positions of each symbol's first and last bar."""
+    return present.argmax(axis=0), len(present) - 1 - present[::-1].argmax(axis=0)
 
 
 def _not_positive(panel: Panel) -> Mask:
@@ -107,7 +130,7 @@ def _coarse(close: Values, before: Values) -> Bool[np.ndarray, " stocks"]:
 
 def _jumps(price: Values) -> tuple[Mask, Mask]:
     """Moves by about a split's ratio that last, and large moves that the next bar takes back."""
-    ratio = price / _previous(price)
+    ratio = price / lag(carry(price))
     rows, columns = np.nonzero((ratio > 1.4) | (ratio < 1 / 1.4))
     move = ratio[rows, columns]
     size = np.maximum(move, 1 / move)
@@ -121,10 +144,35 @@ def _jumps(price: Values) -> tuple[Mask, Mask]:
     return splits, spikes
 
 
-def _gaps(panel: Panel, before: Values) -> pd.DataFrame:
-    """Bars that a symbol lacks between its first and last, and weeks that all symbols lack."""
-    listed_later = np.logical_or.accumulate(panel.present[::-1], axis=0)[::-1]
-    own = _runs(panel, ~panel.present & ~np.isnan(before) & listed_later, before)
+def _absent(panel: Panel) -> Mask:
+    """Bars that a symbol lacks between its first and last."""
+    first, last = lifetimes(panel.present)
+    bar = np.arange(len(panel.dates))[:, None]
+    return ~panel.present & (first < bar) & (bar < last) & panel.present.any(axis=0)
+
+
+def _keeps_own_holidays(panel: Panel, absent: Mask) -> Bool[np.ndarray, " stocks"]:
+    """Symbols that lack the same day of the year every time that others trade on it."""
+    own = np.zeros(len(panel.symbols), bool)
+    # One that is absent more often than any exchange is shut would match a date by chance.
+    suspects = absent.any(axis=0) & (8 * absent.sum(axis=0) < panel.present.sum(axis=0))
+    dates = panel.dates
+    day, year = 32 * dates.month + dates.day, dates.year
+    lacked, had = (
+        pd.DataFrame(mask[:, suspects]).groupby([day, year]).any().groupby(level=0).sum()
+        for mask in (absent, panel.present)
+    )
+    own[suspects] = ((lacked >= _HOLIDAY_YEARS) & (had == 0)).any()
+    return own
+
+
+def _gaps(
+    panel: Panel, absent: Mask, foreign: Bool[np.ndarray, " stocks"], before: Values
+) -> pd.DataFrame:
+    """Runs of absent bars that are no holidays, and weeks that all symbols lack."""
+    own = _runs(panel, absent, before)
+    holidays = own["symbol"].isin(np.array(panel.symbols, object)[foreign])
+    own = own[~holidays | (own["last"] - own["first"] >= _LONGEST_HOLIDAY)]
     steps = panel.dates[1:] - panel.dates[:-1]
     rows = np.flatnonzero(steps > max(pd.Timedelta(days=7), 1.6 * panel.bar_size))
     if not len(rows):
@@ -163,12 +211,12 @@ def _whole(panel: Panel, marked: Bool[np.ndarray, " stocks"]) -> pd.DataFrame:
     present = panel.present[:, marked]
     if not present.size:
         return pd.DataFrame()
-    first = present.argmax(axis=0)
+    first, last = lifetimes(present)
     return pd.DataFrame(
         {
             "symbol": np.array(panel.symbols, object)[marked],
             "first": panel.dates[first],
-            "last": panel.dates[len(present) - 1 - present[::-1].argmax(axis=0)],
+            "last": panel.dates[last],
             "bars": present.sum(axis=0),
             "before": np.nan,
             "close": panel["close"][first, np.flatnonzero(marked)],

@@ -69,10 +69,10 @@ def make_inputs(panel: Panel, data: DataConfig, preparation: Preparation) -> Inp
     return _inputs(grouped, raw, data, preparation)
 
 
-def _live(panel: Panel, window: int, excluded: tuple[str, ...]) -> Bool[np.ndarray, "dates stocks"]:
+def with_history(panel: Panel, window: int) -> Bool[np.ndarray, "dates stocks"]:
+    """Where a symbol has a price, and at least `window` of them so far."""
     priced = np.isfinite(panel.price)
-    allowed = np.array([symbol not in excluded for symbol in panel.symbols])
-    return priced & (np.cumsum(priced, axis=0, dtype=np.int32) >= window) & allowed
+    return priced & (np.cumsum(priced, axis=0, dtype=np.int32) >= window)
 
 
 def _inputs(panel: Panel, raw: dict[str, Field], data: DataConfig, fitted: Preparation) -> Inputs:
@@ -94,7 +94,7 @@ def _inputs(panel: Panel, raw: dict[str, Field], data: DataConfig, fitted: Prepa
         features=features.transpose(0, 2, 1),
         feature_names=fitted.features,
         window=window,
-        live=_live(panel, window, fitted.excluded),
+        live=with_history(panel, window) & [s not in fitted.excluded for s in panel.symbols],
         groups=groups,
         group_names=group_names,
         trained_symbols=fitted.symbols,

@@ -9,17 +9,17 @@ _MINUTES_PER_DAY = 240
 
 
 def simulate_futures(
-    pairs: int = 4, days: int = 20, lag: int = 1, strength: float = 0.9, seed: int = 0
+    pairs: int = 4, days: int = 20, lag: int = 1, correlation: float = 0.9, seed: int = 0
 ) -> Panel:
     """Minute closes from 09:01 to 13:00, with a jump overnight.
 
-    `FOLLOW<k>` moves as `LEAD<k>` did `lag` bars earlier, at a correlation of `strength`. Each
+    `FOLLOW<k>` moves as `LEAD<k>` did `lag` bars earlier, with this `correlation`. Each
     contract by itself is a random walk, so only a model that links them can beat persistence.
     """
     random = np.random.default_rng(seed)
     bars = days * _MINUTES_PER_DAY
     leaders, own = random.normal(size=(2, bars + lag, pairs))
-    followers = strength * leaders[:bars] + np.sqrt(1 - strength**2) * own[:bars]
+    followers = correlation * leaders[:bars] + np.sqrt(1 - correlation**2) * own[:bars]
     moves = np.hstack([followers, leaders[lag:]])
     moves[::_MINUTES_PER_DAY] += 10 * random.normal(size=(days, 2 * pairs))
     volatility = 5e-4 * random.lognormal(0, 0.25, 2 * pairs)

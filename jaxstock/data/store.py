@@ -22,7 +22,7 @@ def save_panel(panel: Panel, path: Path) -> None:
         np.savez(file, *panel.fields.values(), dates=panel.dates.asi8, about=json.dumps(about))
 
 
-def load_panel(path: Path) -> Panel:
+def open_panel(path: Path) -> Panel:
     with np.load(path, allow_pickle=False) as arrays:
         about = json.loads(arrays["about"].item())
         return Panel(

@@ -24,8 +24,10 @@ def thin_contracts(training: Panel, rules: ForecastConfig) -> dict[str, str]:
             reasons[symbol] = f"no trade in the first {rules.idle_days} days (--forecast.idle-days)"
         elif rules.idle_days and not trades[day >= len(days) - rules.idle_days].any():
             reasons[symbol] = f"no trade in the last {rules.idle_days} days (--forecast.idle-days)"
-        elif rules.max_silence and silence > rules.max_silence:
-            reasons[symbol] = f"{silence} bars in a row without a trade (--forecast.max-silence)"
+        elif rules.max_missing_run and silence > rules.max_missing_run:
+            reasons[symbol] = (
+                f"{silence} bars in a row without a trade (--forecast.max-missing-run)"
+            )
     return reasons
 
 

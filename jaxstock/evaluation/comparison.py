@@ -1,5 +1,6 @@
 """Several results on the samples that they share, from their tables of predictions alone."""
 
+import dataclasses
 import functools
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
@@ -53,9 +54,9 @@ class Contest:
 
     def metrics(self) -> Metrics:
         """Each name's figures, and its `difference` from the first run."""
-        s, found = self.scored, {}
-        for name, scores in s.scores.items():
-            alone = Scored(s.panel, s.rows, {"model": scores}, s.labels, s.horizon)
+        found = {}
+        for name, scores in self.scored.scores.items():
+            alone = dataclasses.replace(self.scored, scores={"model": scores})
             found[name] = self.yardstick.figures(alone)
             if name != self.runs[0]:
                 found[name] |= self.difference(name, self.runs[0]).named("difference")
@@ -144,9 +145,7 @@ def _rank_figures(scored: Scored) -> dict[str, float]:
 def _direction_figures(scored: Scored) -> dict[str, float]:
     # A run keeps whether a price rose, not by how much, so the Sharpe ratio cannot be had here.
     labels = {**scored.labels, "return": np.zeros(scored.panel.shape)}
-    found = direction.measure(
-        Scored(scored.panel, scored.rows, scored.scores, labels, scored.horizon)
-    )
+    found = direction.measure(dataclasses.replace(scored, labels=labels))
     return {key: value for key, value in found["model"].items() if not key.startswith("sharpe")}
 
 

@@ -115,7 +115,7 @@ def _share_below(others: np.ndarray, values: np.ndarray) -> np.ndarray:
 
 def _figures(scores: Grid, rises: Grid, returns: Grid, per_year: float) -> dict[str, Figure]:
     sharpe = _sharpe(call_returns(scores, returns), per_year)
-    return _call_figures(scores, rises) | {"auc": roc_area(scores, rises), "sharpe": sharpe}
+    return _call_figures(scores, rises) | {"auc": roc_area(scores, rises), "sharpe_calls": sharpe}
 
 
 def _call_figures(scores: Grid, rises: Grid) -> dict[str, Figure]:

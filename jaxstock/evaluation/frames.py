@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from jaxstock.data.features.trailing import last_return
+from jaxstock.data.labels import forward_returns
 from jaxstock.data.panel import Panel, stamp
 from jaxstock.errors import JaxstockError, listing
 from jaxstock.evaluation.scored import Scored
@@ -13,7 +14,9 @@ from jaxstock.evaluation.scored import Scored
 FEWEST_SYMBOLS = 3
 
 
-def align(scores: pd.DataFrame, panel: Panel, horizon: int) -> tuple[Scored, list[str]]:
+def align(
+    scores: pd.DataFrame, panel: Panel, horizon: int, calendar: str | None = "shared"
+) -> tuple[Scored, list[str]]:
     """A table of date, symbol and finite score beside its labels, with notes on what is left out.
 
     The result's panel holds the scored symbols only.
@@ -35,7 +38,7 @@ def align(scores: pd.DataFrame, panel: Panel, horizon: int) -> tuple[Scored, lis
     notes = symbol_notes + date_notes
     if unpriced := placed - np.count_nonzero(np.isfinite(grid)):
         notes.append(f"Left out {unpriced:,} scores whose symbol has no price on their date.")
-    return _scored(grid, panel, horizon), notes
+    return _scored(grid, panel, horizon, calendar), notes
 
 
 def with_reversal(scored: Scored) -> Scored:
@@ -58,7 +61,7 @@ def to_alphalens(scored: Scored) -> tuple[pd.Series, pd.DataFrame]:
     return factor, pd.DataFrame(panel.price, panel.dates, assets)
 
 
-def _scored(grid: np.ndarray, panel: Panel, horizon: int) -> Scored:
+def _scored(grid: np.ndarray, panel: Panel, horizon: int, calendar: str | None) -> Scored:
     rows = np.flatnonzero(np.isfinite(grid).any(axis=1)[:-horizon])
     if not len(rows):
         raise JaxstockError(
@@ -75,7 +78,7 @@ def _scored(grid: np.ndarray, panel: Panel, horizon: int) -> Scored:
     if not used.all():
         panel = panel.select([panel.symbols[i] for i in np.flatnonzero(used)])
         scores = scores.compress(used, axis=1)
-    labels = panel.price[rows + horizon] / panel.price[rows] - 1
+    labels = forward_returns(panel, horizon, calendar)[rows]
     return Scored(panel, rows, {"model": {"score": scores}}, {"score": labels}, horizon)
 
 

@@ -35,8 +35,8 @@ class Estimate:
 
     @classmethod
     def of(cls, metrics: Mapping[str, float], name: str) -> "Estimate":
-        """The reverse of `named`."""
-        return cls(metrics[name], metrics[f"{name}_se"], metrics[f"{name}_p"])
+        """The reverse of `named`. What is left out is NaN."""
+        return cls(*(metrics.get(name + end, math.nan) for end in ("", "_se", "_p")))
 
 
 def average(series: Series) -> float:

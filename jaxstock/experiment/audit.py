@@ -16,11 +16,12 @@ from jaxstock.data.labels import forward_returns
 from jaxstock.data.panel import Panel, stamp
 from jaxstock.data.preparation import Preparation, make_inputs
 from jaxstock.data.samples import Arrays, Inputs, Samples, blank
-from jaxstock.data.splits import Edges
+from jaxstock.data.splits import PERIODS, Edges
 from jaxstock.evaluation import lookahead
 from jaxstock.experiment import fold, story
 from jaxstock.experiment.pipeline import plan
 from jaxstock.experiment.source import prepare
+from jaxstock.models.ensemble import Ensemble
 from jaxstock.models.protocol import Estimator, State
 from jaxstock.report import audit as report
 from jaxstock.report.terminal import show
@@ -29,7 +30,6 @@ from jaxstock.report.terminal import show
 _SHORT = {"seeds": 1, "train.epochs": 1, "train.steps": 4}
 _SCORED_BARS = 4  # On each side of a cut.
 _SUSPECT_CORRELATION = 0.5
-_PERIODS = ("training", "validation", "test")
 _CHANGES = {"altered": lookahead.altered, "cut": lookahead.cut}
 
 # The stage, and the names of what moved in it.
@@ -42,7 +42,7 @@ class Audit:
 
     Attributes:
         checks: A row for each comparison: its `stage`; the last bar left as it was, `after`, and
-            that bar's `period`; the `change` made to later bars; and the names of what `moved`.
+            that bar's `split`; the `change` made to later bars; and the names of what `moved`.
         warnings: What is suspect, or could not be checked.
     """
 
@@ -68,13 +68,14 @@ class Audit:
 
 @dataclass(frozen=True, eq=False)
 class _Reference:
-    """The pipeline's results on the unchanged data."""
+    """The pipeline's results on the unchanged data. `final` is `chosen` after any refit."""
 
     config: Config
     edges: Edges
     preparation: Preparation
     labels: Arrays
-    states: tuple[State, ...]
+    chosen: State
+    final: State
     features: Arrays
     inputs: Inputs
 
@@ -98,10 +99,10 @@ def audit(
     reference = _reference(config, panel)
     warnings = list(_suspects(reference))
     checks = [
-        (stage, panel.dates[row], _period(reference.edges, row), change, tuple(names))
+        (stage, panel.dates[row], _split_of(reference.edges, row), change, tuple(names))
         for row, change, (stage, names) in _checks(reference, panel, warnings.append)
     ]
-    frame = pd.DataFrame(checks, columns=["stage", "after", "period", "change", "moved"])
+    frame = pd.DataFrame(checks, columns=["stage", "after", "split", "change", "moved"])
     result = Audit(frame, tuple(dict.fromkeys(warnings)))
     if not quiet:
         show(report.sections(frame, result.leaks, result.warnings))
@@ -111,10 +112,10 @@ def audit(
 def _reference(config: Config, panel: Panel) -> _Reference:
     edges = plan(config, panel)[0]
     preparation, samples = fold.make_samples(config, panel, edges)
-    states, labels = _fit(config, samples), _training_labels(samples)
+    states, labels = _fit(config, samples, refit=True), _training_labels(samples)
     del samples
     features, inputs = _inputs(config, panel, preparation)
-    return _Reference(config, edges, preparation, labels, states, features, inputs)
+    return _Reference(config, edges, preparation, labels, *states, features, inputs)
 
 
 def _checks(
@@ -129,14 +130,16 @@ def _checks(
     for row in sorted({*bounded, valid - 1, test - 1, *_within_gap(panel, first)}):
         for change, apply in _CHANGES.items():
             yield from ((row, change, f) for f in _as_of(reference, apply(panel, row), row))
-    # Refitting comes last, in case a user's model keeps what it learns in itself.
+    # Fitting again comes last, in case a user's model keeps what it learns in itself.
     for row, change in ((valid - 1, "altered"), (test - 1, "altered"), (test - 1, "cut")):
         changed = _CHANGES[change](panel, row)
-        # An estimator may make choices on validation data.
-        weights = change == "altered" and (
-            row >= valid or not isinstance(reference.config.model, Estimator)
-        )
-        yield from ((row, change, f) for f in _refitted(reference, changed, weights, warn))
+        # An estimator and an ensemble make choices on validation data, and a refit learns from it.
+        chooses = isinstance(reference.config.model, Estimator | Ensemble)
+        preparation, samples = fold.make_samples(reference.config, changed, reference.edges)
+        found = list(_prepared(reference, preparation, samples))
+        if change == "altered" and (row >= valid or not chooses):
+            found += _weights(reference, samples, row >= valid, warn)
+        yield from ((row, change, one) for one in found)
 
 
 def _as_of(reference: _Reference, changed: Panel, row: int) -> Iterator[Found]:
@@ -151,36 +154,39 @@ def _as_of(reference: _Reference, changed: Panel, row: int) -> Iterator[Found]:
     # Later bars are scored in the same call, so that samples that see each other show.
     rows = np.arange(max(row - _SCORED_BARS + 1, 0), row + _SCORED_BARS + 1)
     scores = (
-        fold.score(config.model, reference.states, given, rows[rows < len(given.live)], config)[0]
+        fold.score(config.model, (reference.final,), given, rows[rows < len(given.live)], config)[0]
         for given in (reference.inputs, inputs)
     )
     before, after = ({name: v[: (rows <= row).sum()] for name, v in s.items()} for s in scores)
     yield "scores", lookahead.differing(before, after)
 
 
-def _refitted(
-    reference: _Reference, changed: Panel, weights: bool, warn: Callable[[str], None]
-) -> Iterator[Found]:
-    """Fit again on the changed data, and compare all that is fitted."""
-    config = reference.config
-    preparation, samples = fold.make_samples(config, changed, reference.edges)
+def _prepared(reference: _Reference, preparation: Preparation, samples: Samples) -> Iterator[Found]:
+    """Compare what is fitted on the changed data ahead of any model."""
     yield "training labels", lookahead.differing(reference.labels, _training_labels(samples))
     yield (
         "fitted scalers and groups",
         lookahead.differing(_fitted(reference.preparation), _fitted(preparation)),
     )
-    if not weights:
-        return
-    state = _fit(config, samples)[0]
-    moved = lookahead.differing(reference.states[0], state)
-    if moved and lookahead.differing(state, _fit(config, samples)[0]):
+
+
+def _weights(
+    reference: _Reference, samples: Samples, refit: bool, warn: Callable[[str], None]
+) -> Iterator[Found]:
+    """Fit the model on the changed data, and compare its state."""
+    state = _fit(reference.config, samples, refit)[1]
+    moved = lookahead.differing(reference.final if refit else reference.chosen, state)
+    if moved and lookahead.differing(state, _fit(reference.config, samples, refit)[1]):
         warn("The model's fit differs from run to run, so its weights were not checked. Seed it.")
     else:
         yield "fitted model", moved
 
 
-def _fit(config: Config, samples: Samples) -> tuple[State, ...]:
-    return fold.fit_model(config.model, samples, config)[0]
+def _fit(config: Config, samples: Samples, refit: bool) -> tuple[State, State]:
+    """The state that training chooses, and the last one."""
+    chosen = fold.fit_model(config.model, samples, config)[0]
+    final = fold.refit_model(config.model, chosen, samples, config) if refit else chosen
+    return chosen[0], final[0]
 
 
 def _inputs(config: Config, panel: Panel, preparation: Preparation) -> tuple[Arrays, Inputs]:
@@ -218,8 +224,8 @@ def _within_gap(panel: Panel, first: int) -> list[int]:
     return [first + int(returning.argmax())] if returning.any() else []
 
 
-def _period(edges: Edges, row: int) -> str:
-    return _PERIODS[int(np.searchsorted(edges[1:3].max(axis=1), row, side="right"))]
+def _split_of(edges: Edges, row: int) -> str:
+    return PERIODS[int(np.searchsorted(edges[1:3].max(axis=1), row, side="right"))]
 
 
 def _suspects(reference: _Reference) -> Iterator[str]:

@@ -13,8 +13,9 @@ from jaxstock.errors import JaxstockError, unknown
 from jaxstock.evaluation.comparison import Contest, line_up
 from jaxstock.evaluation.scored import Metrics
 from jaxstock.experiment.encoding import encode
-from jaxstock.experiment.evaluate import HEADER, Evaluation, announce, check_free
+from jaxstock.experiment.evaluate import HEADER, Evaluation
 from jaxstock.experiment.folder import Contents, read_header
+from jaxstock.experiment.output import announce, check_free
 from jaxstock.experiment.settings import model_title
 from jaxstock.files import read_json, write_json, write_text
 from jaxstock.report import comparison

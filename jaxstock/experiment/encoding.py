@@ -18,9 +18,12 @@ from jaxstock.config.fields import options, override
 from jaxstock.config.loading import MODULE_PREFIX, import_file
 from jaxstock.errors import JaxstockError
 from jaxstock.experiment.settings import configure, is_model
+from jaxstock.models.ensemble import Ensemble
 from jaxstock.models.registry import registered_name
 
 _NOT_STORED = "<not stored>"
+# The model has its own form. The devices are left out, so that a run goes on on any machine.
+_APART = ("model", "devices", "shard")
 
 
 @dataclass(frozen=True)
@@ -38,7 +41,7 @@ class OwnCode:
 
 
 def encode(config: Config) -> dict[str, Any]:
-    rest = {name: _plain(value) for name, value in options(config).items() if name != "model"}
+    rest = {name: _plain(value) for name, value in options(config).items() if name not in _APART}
     return {"model": _encode_model(config.model)} | rest
 
 
@@ -46,27 +49,48 @@ def decode(stored: Mapping[str, Any]) -> Config:
     fields = {name: value for name, value in stored.items() if name != "model"}
     features = [OwnCode(**f) if isinstance(f, dict) else f for f in stored["data"]["features"]]
     config = override(Config(), fields | {"data": {**stored["data"], "features": features}})
-    model = stored["model"]
-    if "source" in model:
-        return dataclasses.replace(config, model=OwnCode(**model))
-    return dataclasses.replace(config, model=configure(model["name"], **_dotted(model)).model)
+    return dataclasses.replace(config, model=_decode_model(stored["model"]))
 
 
 def restore(config: Config, own: Sequence[Any] = ()) -> Config:
     """The config with the user's code in place: from `own`, by name, or else by importing it."""
     features = [_find(f, own) if isinstance(f, OwnCode) else f for f in config.data.features or ()]
-    model = _find(config.model, own) if isinstance(config.model, OwnCode) else config.model
-    if isinstance(model, type):
-        stored = config.model.options
-        if not is_model(model) or _NOT_STORED in _values(stored):
-            raise _not_found(config.model, "it cannot be rebuilt from its stored options")
-        model = model(**{name: _tuples(value) for name, value in stored.items()})
-    return override(dataclasses.replace(config, model=model), {"data.features": features})
+    config = dataclasses.replace(config, model=_restore_model(config.model, own))
+    return override(config, {"data.features": features})
+
+
+def _restore_model(model: Any, own: Sequence[Any]) -> Any:
+    if isinstance(model, Ensemble):
+        members = tuple(_restore_model(member, own) for member in model.members)
+        return dataclasses.replace(model, members=members)
+    if not isinstance(model, OwnCode):
+        return model
+    found, stored = _find(model, own), model.options or {}
+    if not isinstance(found, type):
+        # Two members of one class may differ in their options, of which one object has one set.
+        plain = {k: _tuples(v) for k, v in stored.items() if _NOT_STORED not in _values(v)}
+        same = all(_plain(getattr(found, k, None), code=False) == stored[k] for k in plain)
+        return found if same else dataclasses.replace(found, **plain)
+    if not is_model(found) or _NOT_STORED in _values(stored):
+        raise _not_found(model, "it cannot be rebuilt from its stored options")
+    return found(**{name: _tuples(value) for name, value in stored.items()})
+
+
+def _decode_model(stored: Mapping[str, Any]) -> Any:
+    if "source" in stored:
+        return OwnCode(**stored)
+    if stored["name"] == "ensemble":
+        members = tuple(map(_decode_model, stored["options"]["members"]))
+        return Ensemble(**stored["options"] | {"members": members})
+    return configure(stored["name"], **_dotted(stored)).model
 
 
 def _encode_model(model: Any) -> dict[str, Any]:
     if isinstance(model, OwnCode):
         return dataclasses.asdict(model)
+    if isinstance(model, Ensemble):
+        members = [_encode_model(member) for member in model.members]
+        return {"name": "ensemble", "options": options(model) | {"members": members}}
     kind, name = type(model), registered_name(model)
     fields = dataclasses.fields(model) if dataclasses.is_dataclass(model) else ()
     defaults = {field.name: field.default for field in fields}

@@ -6,27 +6,28 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 import pandas as pd
 
 from jaxstock.config import BacktestConfig, DataConfig
-from jaxstock.config.fields import checked, options, override
+from jaxstock.config.fields import checked, fill, options, override
 from jaxstock.config.source import SourceConfig
 from jaxstock.data import health, readers
-from jaxstock.errors import JaxstockError, require_positive
+from jaxstock.data.datasets import DATASETS
+from jaxstock.errors import require_positive
 from jaxstock.evaluation.backtest import run_backtests
 from jaxstock.evaluation.diagnostics import shift_warnings
 from jaxstock.evaluation.frames import align, to_alphalens, with_reversal
 from jaxstock.evaluation.ranking import measure
 from jaxstock.evaluation.scored import Metrics, Scored
 from jaxstock.experiment.frames import long_frame
+from jaxstock.experiment.output import announce, check_free
 from jaxstock.experiment.source import load_panel, with_source
 from jaxstock.files import atomic, write_json, write_text
 from jaxstock.report import ranking
 from jaxstock.report.blocks import Section, Text
 from jaxstock.report.page import render
-from jaxstock.report.terminal import show
 
 # Marks a folder as an evaluation, as config.json marks a run.
 HEADER = "evaluation.json"
@@ -39,10 +40,12 @@ class JudgedData(SourceConfig):
     Attributes:
         resample: Merge bars into coarser ones, such as 5min.
         horizon: Bars ahead that the scores predict.
+        calendar: Count the horizon on the dates that all symbols share, or on each one's own bars.
     """
 
     resample: str | None = None
     horizon: int = 1
+    calendar: Literal["shared", "own"] | None = None
 
     def __post_init__(self) -> None:
         require_positive(self, "data", "horizon")
@@ -118,7 +121,7 @@ class Evaluation:
         panel = self.scored.panel
         verdict, *rest = ranking.sections(self.scored, self.metrics, self.config.backtest)
         said = [*verdict.blocks, *(Text(text, warning=True) for text in self.warnings)]
-        found = dict.fromkeys([*panel.notes, *health.summary(panel)])
+        found = dict.fromkeys([*panel.notes, *health.summary(panel, self.config.data.calendar)])
         data = Section("The data's warnings", [Text(text, warning=True) for text in found])
         return [dataclasses.replace(verdict, blocks=said), *rest, data]
 
@@ -148,7 +151,7 @@ class Evaluation:
         return {
             "config": {
                 "task": "rank",
-                "data": {"horizon": self.scored.horizon},
+                "data": {"horizon": self.scored.horizon, "calendar": self.config.data.calendar},
                 "backtest": backtest,
             },
             "data": {"simulated": self.scored.panel.simulated},
@@ -195,8 +198,10 @@ def evaluate(
     if horizon is not None:
         settings = override(settings, {"data.horizon": horizon})
     frame = readers.read_scores(scores, **options(settings.scores))
-    panel = load_panel(*with_source(DataConfig(**options(settings.data)), prices))
-    scored, notes = align(frame, panel, settings.data.horizon)
+    data, in_memory = with_source(DataConfig(**options(settings.data)), prices)
+    panel = load_panel(data, in_memory)
+    settings = fill(settings, {"data.calendar": _usual_calendar(data)})
+    scored, notes = align(frame, panel, settings.data.horizon, settings.data.calendar)
     scored = with_reversal(scored)
     name = Path(scores).name if isinstance(scores, str | os.PathLike) else "your scores"
     result = Evaluation(
@@ -213,22 +218,7 @@ def evaluate(
     return result
 
 
-def check_free(folder: Path, marker: str, overwrite: bool) -> None:
-    """Refuse a folder that holds anything, unless `marker` shows it ours and it may be replaced."""
-    if folder.exists() and not folder.is_dir():
-        raise JaxstockError(f"{folder} is a file. Name a folder with --out.")
-    if not folder.exists() or not any(folder.iterdir()):
-        return
-    if not (folder / marker).exists():
-        raise JaxstockError(f"{folder} holds other files. Name a new or empty folder with --out.")
-    if not overwrite:
-        raise JaxstockError(
-            f"{folder} already holds results. Pass --overwrite to replace them, or another --out."
-        )
-
-
-def announce(sections: Sequence[Section], out: str | os.PathLike[str] | None) -> None:
-    """Print the brief sections, and where the rest is."""
-    show([section for section in sections if section.brief])
-    if out is not None:
-        print(f"\nThe report is {Path(out) / 'report.html'}")
+def _usual_calendar(data: DataConfig) -> str:
+    """That of the named data set, as in a run."""
+    named = data.name and not (data.path or data.tickers)
+    return str((DATASETS[str(data.name)].defaults if named else {}).get("data.calendar", "shared"))

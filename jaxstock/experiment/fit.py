@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from jaxstock.config import Config
+from jaxstock.config import Config, HostsConfig
 from jaxstock.data import health
 from jaxstock.data.panel import Panel
 from jaxstock.data.preparation import Preparation
@@ -21,14 +21,16 @@ from jaxstock.experiment import story
 from jaxstock.experiment.frames import long_frame
 from jaxstock.experiment.pipeline import execute
 from jaxstock.experiment.run import Run
+from jaxstock.experiment.settings import configure
 from jaxstock.experiment.source import prepare
 from jaxstock.experiment.tasks import get_task
+from jaxstock.experiment.team import Team, join
 from jaxstock.report.page import render
 from jaxstock.report.progress import epoch_progress
 from jaxstock.report.terminal import show
 
 # Bars kept with a run beyond its window: well over what the slowest built-in feature looks back.
-_RECENT_BARS = 300
+_RECENT_BARS = 450
 
 
 def fit(
@@ -40,6 +42,7 @@ def fit(
     resume: bool = False,
     overwrite: bool = False,
     quiet: bool = False,
+    hosts: HostsConfig | None = None,
     **fields: Any,
 ) -> Run:
     """Train a model and judge it beside its baselines.
@@ -52,33 +55,44 @@ def fit(
         resume: Go on from the checkpoints in `out`.
         overwrite: Replace a run that is in `out`.
         quiet: Print nothing.
+        hosts: For a run over several processes, each of which makes this same call.
         fields: Config fields, such as `seeds=5`, `data={"horizon": 5}` or `train={"epochs": 10}`.
     """
-    started = time.monotonic()
     folder = Path(out).absolute() if out is not None else None
-    if folder:
-        folders.check_free(folder, resume, overwrite)
-    elif resume:
+    if resume and not folder:
         raise JaxstockError("resume=True needs `out`, the folder of the run to go on with.")
-    config, panel = prepare(prices, model, config, **fields)
+    config = configure(model, config, **fields)
+    with join(hosts or HostsConfig(), config) as team:
+        if folder:
+            team.on_first(lambda: folders.check_free(folder, resume, overwrite))
+        return _fit(prices, config, folder, resume, quiet or not team.first, team)
+
+
+def _fit(
+    prices: Any, config: Config, folder: Path | None, resume: bool, quiet: bool, team: Team
+) -> Run:
+    started, used = time.monotonic(), time.process_time()
+    config, panel = prepare(prices, config=config)
     provenance = folders.provenance_of(panel)
+    team.require_same([folders.identity(config), provenance["data"]])
     warnings = (*panel.notes, *health.summary(panel))
 
     def start(preparation: Preparation) -> None:
         if folder:
-            folders.begin(folder, config, provenance, resume)
+            team.on_first(lambda: folders.begin(folder, config, provenance, resume))
         if not quiet:
             show([story.set_up(config, panel, preparation, warnings)])
 
     quality = get_task(config.task).quality_name
-    with epoch_progress(config.train.epochs or 1, quality, config.walk.folds > 1) as progress:
+    with epoch_progress(config.train.epochs, quality, config.walk.folds > 1) as progress:
         outcome = execute(config, panel, folder, (lambda _: None) if quiet else progress, start)
 
+    spent = {"seconds": time.monotonic() - started, "cpu_seconds": time.process_time() - used}
     sections = functools.cache(lambda: story.sections(config, panel, outcome, warnings))
     baselines = [name for name in outcome.scored["test"].scores if name != "model"]
     run = Run(
         config=config,
-        provenance=provenance,
+        provenance=provenance | {"time": spent | {"resumed": resume}},
         metrics=outcome.metrics,
         predictions=_frame(outcome.scored, "model"),
         baselines=pd.concat(
@@ -92,7 +106,7 @@ def fit(
         report=lambda: render(story.title(config), sections(), simulated=panel.simulated),
     )
     if folder:
-        folders.write(folder, run, run.report())
+        team.on_first(lambda: folders.write(folder, run, run.report()))
     if not quiet:
         show([section for section in sections() if section.brief])
         where = f" The report is {folder / 'report.html'}" if folder else ""

@@ -1,8 +1,9 @@
 """Fitting models on one training and validation period, and scoring later bars with them."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from types import ModuleType
 from typing import Any
 
 import numpy as np
@@ -11,17 +12,14 @@ import pandas as pd
 from jaxstock.config import Config
 from jaxstock.data.panel import Panel
 from jaxstock.data.preparation import Preparation, fit_inputs
-from jaxstock.data.samples import Arrays, Inputs, Labels, Samples, at_rows, blank, rows_of
+from jaxstock.data.samples import Arrays, Inputs, Labels, Samples, blank
 from jaxstock.data.splits import Edges, assign, check_lengths
 from jaxstock.errors import JaxstockError
+from jaxstock.experiment import blending, fitting
+from jaxstock.experiment.fitting import OnEpoch, Record
 from jaxstock.experiment.tasks import Rows, get_task
-from jaxstock.models.protocol import Estimator, State
-from jaxstock.models.registry import registered_name
-
-# A network's explanation is averaged over about this many validation bars.
-_EXPLAINED_BARS = 16
-
-OnEpoch = Callable[[dict[str, Any]], None]
+from jaxstock.models.ensemble import Ensemble
+from jaxstock.models.protocol import State
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,7 +51,7 @@ def make_samples(config: Config, panel: Panel, edges: Edges) -> tuple[Preparatio
 
     splits = assign(panel, edges, task.reach(config), data.calendar)
     train, valid = splits.train & inputs.live, splits.valid & inputs.live
-    labels = task.label(panel, config)
+    labels = task.label(inputs.panel, config)
     labels = Labels(blank(labels.values, train | valid), blank(labels.targets, train | valid))
     known = np.isfinite(labels.targets["score"]).reshape(*train.shape, -1).any(axis=2)
     require_symbols(train & known, "training", config)
@@ -74,13 +72,7 @@ def require_symbols(cells: np.ndarray, period: str, config: Config) -> None:
 
 def check_model(model: Any, samples: Samples, config: Config) -> None:
     """Refuse options that do not fit the data, and a user's network that breaks the contract."""
-    model = _configured(model, config, samples.inputs)
-    if config.train.stocks and hasattr(model, "slots"):
-        raise JaxstockError("--train.stocks cannot be used with parameters for each symbol.")
-    if not (registered_name(model) or isinstance(model, Estimator)):
-        from jaxstock.training.contract import check_network
-
-        check_network(model, samples)
+    _handler(model).check(model, samples, config)
 
 
 def fit_model(
@@ -89,37 +81,23 @@ def fit_model(
     config: Config,
     folder: Path | None = None,
     on_epoch: OnEpoch = lambda record: None,
-) -> tuple[tuple[State, ...], list[dict[str, Any]]]:
+) -> tuple[tuple[State, ...], list[Record]]:
     """Each seed's fitted state, and a record of every epoch. `folder` holds the checkpoints."""
-    model = _configured(model, config, samples.inputs)
-    if isinstance(model, Estimator):
-        return (model.fit(samples),), []
-
-    from jaxstock.training.loop import train
-
-    seeds = list(train(model, samples, config, validator(samples, config), folder, on_epoch))
-    return tuple(state for state, _ in seeds), [record for _, log in seeds for record in log]
+    states, history = _handler(model).fit(model, samples, config, folder, on_epoch)
+    return states, history
 
 
-def validator(samples: Samples, config: Config) -> Callable[[Arrays], float]:
-    """The task's quality of a model's outputs at the validation bars, `rows_of(samples.valid)`."""
-    rows = rows_of(samples.valid)
-    known = (samples.labels.values, samples.labels.targets)
-    labels = Labels(*(at_rows(arrays, rows, samples.valid) for arrays in known))
-    return lambda outputs: get_task(config.task).quality(
-        blank(outputs, samples.valid[rows]), labels
-    )
+def refit_model(
+    model: Any, states: Sequence[State], samples: Samples, config: Config
+) -> tuple[State, ...]:
+    """The states after learning from validation too, if `train.refit_epochs` asks for that."""
+    return tuple(_handler(model).refit(model, states, samples, config))
 
 
 def outputs_of(model: Any, state: State, inputs: Inputs, rows: Rows, config: Config) -> Arrays:
     """One seed's raw outputs as of these bars; NaN for stocks that are not live."""
-    model = _configured(model, config, inputs)
-    if isinstance(model, Estimator):
-        return blank(model.predict(state, inputs, rows), inputs.live[rows])
-
-    from jaxstock.training.inference import apply, to_params
-
-    return blank(apply(model, to_params(state), inputs, rows), inputs.live[rows])
+    outputs: Arrays = _handler(model).outputs(model, state, inputs, rows, config)
+    return outputs
 
 
 def score(
@@ -136,22 +114,8 @@ def explain(
     model: Any, state: State, samples: Samples, config: Config
 ) -> Mapping[str, pd.DataFrame]:
     """The model's own tables of what it learnt, if it has any."""
-    model = _configured(model, config, samples.inputs)
-    if not hasattr(model, "tables"):
-        return {}
-    if not isinstance(model, Estimator):
-        from jaxstock.training.inference import apply, to_params
-
-        rows = rows_of(samples.valid)
-        total: dict[str, np.ndarray] = {}
-        chosen = rows[:: max(len(rows) // _EXPLAINED_BARS, 1)]
-        for row in chosen[:, None]:
-            shown = apply(model, to_params(state), samples.inputs, row, "explain", chunk=1)
-            total = {name: total.get(name, 0) + values[0] for name, values in shown.items()}
-        state = {name: values / len(chosen) for name, values in total.items()}
-    tables: Mapping[str, pd.DataFrame] = model.tables(state, samples.inputs)
-    return tables
+    return dict(_handler(model).explain(model, state, samples, config))
 
 
-def _configured(model: Any, config: Config, inputs: Inputs) -> Any:
-    return model.configure(config, inputs) if hasattr(model, "configure") else model
+def _handler(model: Any) -> ModuleType:
+    return blending if isinstance(model, Ensemble) else fitting

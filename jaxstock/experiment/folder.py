@@ -18,18 +18,20 @@ from jaxstock import __version__
 from jaxstock.config import Config
 from jaxstock.data.panel import Panel
 from jaxstock.data.preparation import Preparation
-from jaxstock.data.store import load_panel, save_panel
+from jaxstock.data.store import open_panel, save_panel
 from jaxstock.errors import JaxstockError, listing
 from jaxstock.evaluation.scored import Metrics
 from jaxstock.experiment.encoding import decode, encode
 from jaxstock.experiment.fold import Fold
+from jaxstock.experiment.output import check_resumable, holds_results
 from jaxstock.files import atomic, read_json, write_json, write_text
 
 FORMAT = 1
 _TABLES = ("predictions", "baselines", "history")
 _RESULTS = ("metrics.json", "report.html", *(f"{name}.parquet" for name in _TABLES))
+_PLACES = ("data.path", "data.groups")
 # What a resumed run may change: none of these alters the epochs already trained.
-_EXTENSIBLE = ("train.epochs", "train.patience", "seeds", "backtest.", "data.path", "data.groups")
+_EXTENSIBLE = ("train.epochs", "train.patience", "seeds", "backtest.", *_PLACES)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -38,7 +40,7 @@ class Contents:
 
     Attributes:
         config: The filled-in config.
-        provenance: Library versions, and the data's fingerprint and size.
+        provenance: Library versions, the data's fingerprint and size, and the time taken.
         metrics: {split: {name: {metric: number}}}, where name is "model" or a baseline's.
         predictions: The model's `date`, `symbol`, `split`, `score` and `label`.
         baselines: The same for the baselines, with a `name` column.
@@ -74,25 +76,14 @@ def provenance_of(panel: Panel) -> dict[str, Any]:
 
 def check_free(folder: Path, resume: bool = False, overwrite: bool = False) -> None:
     """Refuse a folder that holds anything, unless it is a run that was asked to go on or away."""
-    if resume and overwrite:
-        raise JaxstockError("Pass --resume or --overwrite, not both.")
-    if folder.exists() and not folder.is_dir():
-        raise JaxstockError(f"{folder} is a file. Name a folder with --out.")
-    if not folder.exists() or all(p.name.startswith(".partial-") for p in folder.iterdir()):
-        return
-    if not (folder / "config.json").exists():
-        raise JaxstockError(f"{folder} holds other files. Name a new or empty folder with --out.")
-    read_header(folder)
-    if not (resume or overwrite):
-        raise JaxstockError(
-            f"{folder} already holds a run. Pass --resume to go on with it, --overwrite to "
-            "replace it, or another --out."
-        )
+    if holds_results(folder, "config.json"):
+        read_header(folder)
+    check_resumable(folder, "config.json", "a run", resume, overwrite)
 
 
 def begin(folder: Path, config: Config, provenance: Mapping[str, Any], resume: bool) -> None:
     """Write config.json. A run that is there is checked to match if resumed, and else removed."""
-    header = {"format": FORMAT, "config": encode(config), **provenance}
+    header = _header(config, provenance)
     if resume and (folder / "config.json").exists():
         stored = read_header(folder)
         _check_same(folder, stored, header)
@@ -103,6 +94,11 @@ def begin(folder: Path, config: Config, provenance: Mapping[str, Any], resume: b
     for name in _RESULTS if stale else ():
         (folder / name).unlink(missing_ok=True)
     write_json(folder / "config.json", header)
+
+
+def identity(config: Config) -> dict[str, Any]:
+    """The config's fields, but for where its files lie."""
+    return {key: value for key, value in _flat(encode(config)) if key not in _PLACES}
 
 
 def fold_folder(folder: Path, index: int) -> Path:
@@ -117,6 +113,7 @@ def write(folder: Path, contents: Contents, page: str) -> None:
         with atomic(folder / f"{name}.parquet") as scratch:
             getattr(contents, name).to_parquet(scratch, index=False)
     write_text(folder / "report.html", page)
+    write_json(folder / "config.json", _header(contents.config, contents.provenance))
     write_json(folder / "metrics.json", contents.metrics)
 
 
@@ -134,7 +131,7 @@ def read(folder: Path) -> Contents:
             provenance={k: v for k, v in header.items() if k not in ("format", "config")},
             metrics=metrics,
             folds=tuple(_read_fold(fold_folder(folder, i)) for i in range(config.walk.folds)),
-            recent=load_panel(folder / "checkpoints" / "recent.npz"),
+            recent=open_panel(folder / "checkpoints" / "recent.npz"),
             **{name: pd.read_parquet(folder / f"{name}.parquet") for name in _TABLES},
         )
     except (EOFError, KeyError, OSError, ValueError, zipfile.BadZipFile) as error:
@@ -157,6 +154,10 @@ def read_header(folder: Path) -> dict[str, Any]:
             f"{FORMAT}. Upgrade jaxstock to open it."
         )
     return header
+
+
+def _header(config: Config, provenance: Mapping[str, Any]) -> dict[str, Any]:
+    return {"format": FORMAT, "config": encode(config), **provenance}
 
 
 def _check_same(folder: Path, stored: Mapping[str, Any], wanted: Mapping[str, Any]) -> None:

@@ -11,16 +11,19 @@ from jaxtyping import Bool
 
 from jaxstock.config import Config
 from jaxstock.data.panel import Panel
-from jaxstock.data.preparation import make_inputs
+from jaxstock.data.preparation import make_inputs, with_history
 from jaxstock.data.samples import Arrays, at_rows, blank, rows_of
 from jaxstock.data.splits import Edges, assign, check_lengths, find_edges, walk_forward
 from jaxstock.evaluation.scored import Metrics, Scored
 from jaxstock.experiment import fold as folds
-from jaxstock.experiment.fold import Fold, OnEpoch
+from jaxstock.experiment.fitting import OnEpoch
+from jaxstock.experiment.fold import Fold
 from jaxstock.experiment.folder import fold_folder
 from jaxstock.experiment.tasks import Rows, get_task
 
 Cells = Bool[np.ndarray, "dates stocks"]
+
+_HISTORY = ["fold", "seed", "epoch", "loss", "quality"]
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,20 +70,22 @@ def execute(
             folds.check_model(config.model, samples, config)
             on_start(preparation)
         checkpoints = fold_folder(folder, index) if folder else None
-        states = {}
+        chosen, final = {}, {}
         for name, model in models.items():
-            states[name], records = folds.fit_model(
+            chosen[name], records = folds.fit_model(
                 model, samples, config, checkpoints, _in_fold(on_epoch, index)
             )
+            final[name] = folds.refit_model(model, chosen[name], samples, config)
             history += [{"fold": index} | record for record in records]
         if index == len(schedule) - 1:
-            learnt = folds.explain(config.model, states["model"][0], samples, config)
-        fitted.append(Fold(preparation, states["model"], samples.inputs.panel.dates[-1]))
+            learnt = folds.explain(config.model, chosen["model"][0], samples, config)
+        fitted.append(Fold(preparation, final["model"], samples.inputs.panel.dates[-1]))
         del samples  # A large universe has no room for two copies of its features.
 
         inputs = make_inputs(panel, config.data, preparation)
         cells = {"valid": whole.valid & (index == 0), "test": whole.test & (owner == index)}
-        for split, marked in cells.items():
+        # Validation is scored by the models as they were before they learnt from it.
+        for (split, marked), states in zip(cells.items(), (chosen, final), strict=True):
             if (marked & inputs.live).any():
                 parts[split].append(_score(models, states, inputs, marked & inputs.live, config))
         del inputs
@@ -92,7 +97,7 @@ def execute(
         known = at_rows(labels, part.rows, getattr(whole, split))
         scored[split] = Scored(panel, part.rows, part.scores, known, config.data.horizon or 1)
         metrics[split] = _measure(scored[split], part.seeds, config)
-    log = pd.DataFrame(history, columns=["fold", "seed", "epoch", "loss", "quality"])
+    log = pd.DataFrame(history, columns=list(history[0]) if history else _HISTORY)
     return Outcome(tuple(fitted), scored, metrics, log, learnt)
 
 
@@ -101,9 +106,8 @@ def plan(config: Config, panel: Panel) -> list[Edges]:
     task, window = get_task(config.task), config.data.window or 1
     edges = find_edges(config.split, panel)
     check_lengths(edges, window, task.reach(config))
-    priced = np.isfinite(panel.price)
     tested = assign(panel, edges, task.reach(config), config.data.calendar).test
-    folds.require_symbols(tested & priced & (priced.cumsum(axis=0) >= window), "test", config)
+    folds.require_symbols(tested & with_history(panel, window), "test", config)
     task.check(panel, config)
     return walk_forward(edges, config.walk)
 

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from jaxstock.config import Config
-from jaxstock.data.features.ohlcv import MEMORY
+from jaxstock.data.features import reach
 from jaxstock.data.panel import Panel, stamp
 from jaxstock.data.preparation import make_inputs
 from jaxstock.data.samples import Inputs
@@ -81,9 +81,8 @@ def _skipped(inputs: Inputs, fold: Fold, scored: set[str]) -> dict[str, str]:
 
 def _notes(config: Config, fold: Fold, inputs: Inputs, trained: Panel) -> list[str]:
     panel, notes = inputs.panel, []
-    # The slowest feature averages over MEMORY bars of values that each look 20 bars back.
-    wanted = min(MEMORY + 20 + inputs.window, len(trained.dates))
-    if len(panel.dates) < wanted and "ohlcv" in (config.data.features or ()):
+    wanted = min(reach(config.data.features or ()) + inputs.window, len(trained.dates))
+    if len(panel.dates) < wanted:
         notes.append(
             f"There are only {len(panel.dates)} bars of history. The slowest features use "
             f"{wanted}, so the scores differ from those on the full history."

@@ -39,6 +39,8 @@ class Run(folders.Contents):
 
     def table(self, split: str = "test") -> pd.DataFrame:
         """The metrics, with a row for the model and for each baseline."""
+        if split not in self.metrics:
+            raise unknown("split", split, self.metrics)
         return pd.DataFrame.from_dict(dict(self.metrics[split]), orient="index")
 
     def predict(self, prices: Any = None, *, date: Any = None, **reading: Any) -> pd.DataFrame:
@@ -89,7 +91,7 @@ class Run(folders.Contents):
         return evaluate(
             self.predictions[self.predictions["split"] == split],
             dataclasses.replace(panel, groups=self.folds[0].preparation.groups),
-            horizon=self.config.data.horizon or 1,
+            data={"horizon": self.config.data.horizon, "calendar": self.config.data.calendar},
             backtest=override(self.config.backtest, backtest, "backtest."),
             quiet=True,
         )

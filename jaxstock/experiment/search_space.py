@@ -9,11 +9,13 @@ from jaxstock.config import Config
 from jaxstock.config.fields import leaves, override
 from jaxstock.errors import JaxstockError, unknown
 from jaxstock.experiment.settings import model_title
+from jaxstock.models.ensemble import Ensemble
 from jaxstock.models.protocol import Estimator
 
-# The others decide what is judged, or on which bars; and a seed is luck, not a setting.
+# The others decide what is judged, or on which bars; a seed is luck, not a setting; and a refit
+# comes after validation, which cannot judge it.
 _SEARCHABLE = re.compile(
-    r"model\..+|train\.(?!seed).+|data\.(window|scaling|target|clusters|features)"
+    r"model\..+|train\.(?!seed|refit).+|data\.(window|scaling|target|clusters|features)"
 )
 # Options of any model that are worth halving and doubling.
 _SIZES = ("hidden", "width", "leaves", "lags", "min_samples", "max_lag")
@@ -45,7 +47,8 @@ def default_space(config: Config) -> Space:
     """A neighbourhood of the filled-in config's own values."""
     now = values_of(config)
     space: dict[str, Range | Sequence[Any]] = {}
-    network = not isinstance(config.model, Estimator)
+    # An ensemble's members each have a recipe of their own.
+    network = not isinstance(config.model, Estimator | Ensemble)
     rate = "train.learning_rate" if network else "model.learning_rate"
     if now.get(rate):
         space[rate] = Range(now[rate] / 5, now[rate] * 5)

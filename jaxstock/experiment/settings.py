@@ -11,8 +11,9 @@ from jaxstock.config.loading import load_config
 from jaxstock.data.datasets import DATASETS
 from jaxstock.data.panel import Panel
 from jaxstock.data.splits import with_dates
-from jaxstock.errors import JaxstockError, listing, unknown
+from jaxstock.errors import JaxstockError, listing, require, unknown
 from jaxstock.experiment.tasks import get_task
+from jaxstock.models.ensemble import Ensemble
 from jaxstock.models.protocol import Estimator
 from jaxstock.models.registry import MODELS, model_class, registered_name
 
@@ -27,12 +28,13 @@ DEFAULTS = {
     "train.patience": 5,
     "train.batch": 1,
     "train.learning_rate": 1e-3,
-    "train.decay": 1.0,
+    "train.rate_decay": 1.0,
     "train.decay_epochs": 1,
     "train.weight_decay": 0.0,
     "train.clip": 3.0,
-    "train.average": 0.0,
+    "train.average_epochs": 0.0,
     "train.loss_weight": 1.0,
+    "train.refit_epochs": 0,
 }
 
 
@@ -45,7 +47,8 @@ def configure(
     # Naming the config's own model keeps the options that the config gives it.
     if model is None or model == registered_name(config.model):
         model = config.model
-    return override(dataclasses.replace(config, model=_instance(model)), fields)
+    config = override(dataclasses.replace(config, model=_instance(model)), fields)
+    return dataclasses.replace(config, model=_instance(config.model))
 
 
 def complete(config: Config) -> Config:
@@ -53,6 +56,8 @@ def complete(config: Config) -> Config:
     config = configure(config=config)
     if config.data.path or config.data.tickers:
         config = override(config, {"data.name": None})
+    if isinstance(config.model, Ensemble):
+        return _complete_ensemble(config)
     name = registered_name(config.model)
     tasks = MODELS[name].tasks if name else ("rank", "direction", "forecast")
     config = fill(config, {"task": getattr(config.model, "defaults", {}).get("task", tasks[0])})
@@ -65,7 +70,24 @@ def complete(config: Config) -> Config:
     if config.train.loss not in task.losses:
         raise unknown(f"loss for the {config.task} task", str(config.train.loss), task.losses)
     # An estimator has no random start, so more seeds would only repeat it.
-    return override(config, {"seeds": 1}) if isinstance(config.model, Estimator) else config
+    return config if has_network(config.model) else override(config, {"seeds": 1})
+
+
+def member_configs(config: Config) -> list[Config]:
+    """Each member's config in a complete ensemble. Its window is at most the ensemble's."""
+    configs = []
+    for member in config.model.members:
+        alone = override(dataclasses.replace(config, model=member), {"data.window": None})
+        own = complete(alone)
+        window = min(own.data.window or 1, config.data.window or 1)
+        configs.append(override(own, {"data.window": window}))
+    return configs
+
+
+def has_network(model: Any) -> bool:
+    """Whether fitting the model runs the training loop."""
+    members = model.members if isinstance(model, Ensemble) else [model]
+    return not all(isinstance(member, Estimator) for member in members)
 
 
 def fitted_to(config: Config, panel: Panel) -> Config:
@@ -83,12 +105,32 @@ def is_model(thing: Any) -> bool:
     return isinstance(thing, Estimator) or hasattr(thing, "init_with_output")
 
 
+def _complete_ensemble(config: Config) -> Config:
+    """The first member settles the task and the data. `train` stays open, for each to fill."""
+    first = complete(dataclasses.replace(config, model=config.model.members[0]))
+    members = [
+        complete(dataclasses.replace(config, model=member, task=first.task))
+        for member in config.model.members
+    ]
+    shared = {
+        "data.window": max(member.data.window or 1 for member in members),
+        "seeds": max(member.seeds for member in members),
+        "train.refit_epochs": first.train.refit_epochs,
+    }
+    return override(dataclasses.replace(first, model=config.model, train=config.train), shared)
+
+
 def _instance(model: Any) -> Any:
     model = model_class(model) if isinstance(model, str) else model
     try:
         model = model() if isinstance(model, type) else model
     except TypeError as error:
         raise JaxstockError(f"Pass the model with its options, not its class: {error}") from error
+    if isinstance(model, Ensemble):
+        members = tuple(map(_instance, model.members))
+        nested = any(isinstance(member, Ensemble) for member in members)
+        require(not nested, "model.members", "single models: list an inner ensemble's members")
+        return dataclasses.replace(model, members=members)
     if not is_model(model):
         raise JaxstockError(
             f"A model is a name from `jaxstock list`, a Flax linen module, or an object with "

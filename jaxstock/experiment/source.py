@@ -12,7 +12,7 @@ from jaxstock.data.datasets import DATASETS, load_dataset
 from jaxstock.data.panel import Panel
 from jaxstock.data.splits import up_to
 from jaxstock.errors import JaxstockError
-from jaxstock.experiment.settings import complete, configure, fitted_to
+from jaxstock.experiment.settings import complete, configure, fitted_to, has_network
 
 
 def prepare(
@@ -22,6 +22,10 @@ def prepare(
     config = configure(model, config, **fields)
     data, in_memory = with_source(config.data, prices)
     config = complete(dataclasses.replace(config, data=data))
+    if config.devices and has_network(config.model):
+        from jaxstock.training.devices import simulate_devices
+
+        simulate_devices(config.devices)
     panel = load_panel(config.data, in_memory)
     if config.split.end:
         panel = up_to(panel, config.split.end, "split.end")

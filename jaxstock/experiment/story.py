@@ -5,14 +5,13 @@ from collections.abc import Sequence
 import pandas as pd
 
 from jaxstock.config import Config
-from jaxstock.config.fields import leaves
+from jaxstock.config.fields import leaves, options
 from jaxstock.data.panel import STANDARD_FIELDS, Panel, stamp
 from jaxstock.data.preparation import Preparation
 from jaxstock.errors import listing
 from jaxstock.experiment.pipeline import Outcome
-from jaxstock.experiment.settings import model_title
+from jaxstock.experiment.settings import has_network, is_model, model_title
 from jaxstock.experiment.tasks import get_task
-from jaxstock.models.protocol import Estimator
 from jaxstock.report.blocks import Section, Table, Text
 from jaxstock.report.learnt import what_was_learnt
 from jaxstock.report.training import learning_curves
@@ -83,7 +82,7 @@ def sections(
 
 
 def _seeds(config: Config, outcome: Outcome) -> Section:
-    seeds = range(config.train.seed, config.train.seed + config.seeds)
+    seeds = config.seed_numbers
     test = outcome.metrics["test"]["model"]
     names = [name for name in get_task(config.task).headline if name in test]
     frame = pd.DataFrame({name: [test[f"{name}_seed_{seed}"] for seed in seeds] for name in names})
@@ -93,7 +92,7 @@ def _seeds(config: Config, outcome: Outcome) -> Section:
 
 
 def _settings(config: Config) -> Section:
-    skipped = ("train.",) * isinstance(config.model, Estimator)
+    skipped = ("train.",) * (not has_network(config.model))
     skipped += ("forecast.",) * (config.task != "forecast")
     values = {key: getattr(holder, name) for key, holder, name in leaves(config)}
     shown = [
@@ -107,4 +106,7 @@ def _settings(config: Config) -> Section:
 def _spell(value: object) -> str:
     if isinstance(value, tuple | list):
         return " ".join(map(_spell, value))
+    if not isinstance(value, type) and is_model(value):
+        inner = ", ".join(f"{name}={_spell(option)}" for name, option in options(value).items())
+        return f"{model_title(value)}({inner})"
     return "" if isinstance(value, dict) and not value else str(getattr(value, "__name__", value))

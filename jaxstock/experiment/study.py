@@ -12,7 +12,7 @@ from jaxstock.config import Config
 from jaxstock.errors import JaxstockError, import_extra
 from jaxstock.experiment.search_space import Range, Space, values_of
 
-_JOURNAL = "study.jsonl"
+JOURNAL = "study.jsonl"
 _UNPRUNED_TRIALS, _UNPRUNED_EPOCHS = 3, 2
 _REDRAWS = 100
 
@@ -34,7 +34,7 @@ def open_study(folder: Path | None, identity: str) -> Iterator[Any]:
         if study.user_attrs.get("identity", identity) != identity:
             raise JaxstockError(
                 f"{folder} holds a search with other data, settings or ranges. "
-                "Repeat the first command to go on with it, or name another --out."
+                "Repeat the first command with --resume, or pass --overwrite or another --out."
             )
         study.set_user_attr("identity", identity)
         for trial in study.get_trials(states=[optuna.trial.TrialState.RUNNING]):
@@ -113,10 +113,8 @@ def label(choice: Any) -> str:
 
 
 def _storage(optuna: Any, folder: Path) -> Any:
-    if folder.is_file() or (any(folder.glob("*")) and not (folder / _JOURNAL).exists()):
-        raise JaxstockError(f"{folder} holds other files. Name a new or empty folder with --out.")
     folder.mkdir(parents=True, exist_ok=True)
-    journal, path = optuna.storages.journal, str(folder / _JOURNAL)
+    journal, path = optuna.storages.journal, str(folder / JOURNAL)
     # The default lock is a symbolic link, which Windows does not let everyone make.
     backend = journal.JournalFileBackend(path, journal.JournalFileOpenLock(path))
     try:

@@ -4,7 +4,7 @@ import dataclasses
 import json
 import math
 import os
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -18,17 +18,18 @@ from jaxstock.data.panel import Panel, stamp
 from jaxstock.data.samples import rows_of
 from jaxstock.data.splits import Edges, find_edges
 from jaxstock.errors import JaxstockError, import_extra, require
-from jaxstock.experiment import fold, story
+from jaxstock.experiment import fitting, fold, story
 from jaxstock.experiment import study as studies
 from jaxstock.experiment.config_file import config_source
 from jaxstock.experiment.encoding import encode
+from jaxstock.experiment.output import check_resumable
 from jaxstock.experiment.search_space import Range, Space, checked_space, default_space
 from jaxstock.experiment.settings import configure
 from jaxstock.experiment.source import prepare
 from jaxstock.experiment.tasks import get_task
 from jaxstock.files import write_text
 
-_WINNER = "best_config.py"
+_WINNER, _TRIALS = "best_config.py", "trials.csv"
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,6 +62,8 @@ def tune(
     trials: int = 20,
     search: Mapping[str, Any] | None = None,
     out: str | os.PathLike[str] | None = None,
+    resume: bool = False,
+    overwrite: bool = False,
     quiet: bool = False,
     **fields: Any,
 ) -> Tuning:
@@ -70,20 +73,29 @@ def tune(
         trials: How many to have run in all. The first has the config's own settings.
         search: Dotted config fields, each with a list of choices or a range `(low, high)`.
             By default the learning rate, weight decay, and the model's sizes and dropout.
-        out: The folder for the study and the winning config. A study that is there goes on.
+        out: The folder for the study and the winning config.
+        resume: Go on with the search in `out`.
+        overwrite: Replace a search that is in `out`.
     """
     require(trials > 0, "trials", "above 0")
+    folder = Path(out).absolute() if out is not None else None
+    if folder:
+        check_resumable(folder, studies.JOURNAL, "a search", resume, overwrite)
+    if resume and not (folder and (folder / studies.JOURNAL).exists()):
+        raise JaxstockError("There is no search to resume. Name its folder with --out.")
     given = configure(model, config, **fields)
     filled, panel = prepare(prices, config=given)
     edges = find_edges(filled.split, panel)
     panel = panel.take(slice(edges[2].max()))  # From here on there is no test data to see.
     space = checked_space(search, filled) if search else default_space(filled)
-    folder = Path(out).absolute() if out is not None else None
+    if folder and overwrite:
+        for stale in (_WINNER, _TRIALS, studies.JOURNAL):
+            (folder / stale).unlink(missing_ok=True)
     say = (lambda line: None) if quiet else (lambda line: print(line, flush=True))
     name = get_task(filled.task).quality_name
     say(f"Tuning {story.title(filled)} for {name}, on bars up to {stamp(panel.dates[-1])}.")
     for key, entry in space.items():
-        say(f"  {key}: {entry if isinstance(entry, Range) else ', '.join(map(str, entry))}")
+        say(f"  {key}: {_choices(entry)}")
 
     with studies.open_study(folder, _identity(filled, panel, space)) as study:
         if not study.trials:
@@ -101,10 +113,7 @@ def tune(
 
 def _identity(config: Config, panel: Panel, space: Space) -> str:
     """What must be the same for earlier trials to count."""
-    searched = {key: str(entry) for key, entry in space.items() if isinstance(entry, Range)}
-    searched |= {
-        k: str([studies.label(c) for c in v]) for k, v in space.items() if not isinstance(v, Range)
-    }
+    searched = {key: _choices(entry) for key, entry in space.items()}
     return json.dumps([encode(config), panel.fingerprint(), searched], sort_keys=True)
 
 
@@ -135,10 +144,10 @@ def _run_trial(
     study.tell(trial, quality, state)
 
 
-def _quality(config: Config, panel: Panel, edges: Edges, on_epoch: fold.OnEpoch) -> float:
+def _quality(config: Config, panel: Panel, edges: Edges, on_epoch: fitting.OnEpoch) -> float:
     _, samples = fold.make_samples(config, panel, edges)
     states, _ = fold.fit_model(config.model, samples, config, on_epoch=on_epoch)
-    judge, rows = fold.validator(samples, config), rows_of(samples.valid)
+    judge, rows = fitting.validator(samples, config), rows_of(samples.valid)
     outputs = (fold.outputs_of(config.model, s, samples.inputs, rows, config) for s in states)
     quality = float(np.mean([judge(output) for output in outputs]))
     if not math.isfinite(quality):
@@ -163,8 +172,12 @@ def _result(
             f"{story.title(filled)}, tuned.\n{_caution(table, get_task(filled.task).quality_name)}"
         )
         write_text(path, config_source(winner, about))
-        write_text(path.with_name("trials.csv"), table.to_csv())
+        write_text(path.with_name(_TRIALS), table.to_csv())
     return Tuning(winner, settings, float(best["quality"]), table, path)
+
+
+def _choices(entry: Range | Sequence[Any]) -> str:
+    return str(entry) if isinstance(entry, Range) else ", ".join(map(studies.label, entry))
 
 
 def _spell(settings: Mapping[str, Any]) -> str:

@@ -31,7 +31,7 @@ class DPA(nn.Module):
         hidden: The width of a token (the paper has 256).
         heads: Attention heads between a stock's features (the paper has 4).
         layers: Encoder blocks.
-        neighbours: The share of live stocks that each one attends to.
+        neighbour_share: The share of live stocks that each one attends to.
         gate: False averages the two paths in place of the double-path gate.
         temporal_path: False leaves out the neighbours found from the temporal summary.
         feature_path: False leaves out the neighbours found from the feature summary.
@@ -42,7 +42,7 @@ class DPA(nn.Module):
     hidden: int = 8
     heads: int = 1
     layers: int = 1
-    neighbours: float = 0.1
+    neighbour_share: float = 0.1
     gate: bool = True
     temporal_path: bool = True
     feature_path: bool = True
@@ -58,7 +58,7 @@ class DPA(nn.Module):
             "train.loss": "ic_mse",
             "train.loss_weight": 0.1,
             "train.epochs": 14,
-            "train.average": 3.0,
+            "train.average_epochs": 3.0,
         },
     }
 
@@ -70,15 +70,17 @@ class DPA(nn.Module):
             if self.importance:
                 tokens = Importance(self.hidden, name=f"importance_{layer}")(tokens)
             tokens = InvertedBlock(self.hidden, self.heads, self.inverted_block)(tokens)
-            tokens = DoublePath(paths, self.neighbours, self.gate, name=f"paths_{layer}")(
+            tokens = DoublePath(paths, self.neighbour_share, self.gate, name=f"paths_{layer}")(
                 tokens, mask
             )
         return Decoder(name="decoder")(tokens)
 
     @nn.nowrap
     def configure(self, config: Config, inputs: Inputs) -> "DPA":
-        require_positive(self, "model", "hidden", "heads", "layers", "neighbours")
-        require(self.neighbours <= 1, "model.neighbours", "a share of the stocks, at most 1")
+        require_positive(self, "model", "hidden", "heads", "layers", "neighbour_share")
+        require(
+            self.neighbour_share <= 1, "model.neighbour-share", "a share of the stocks, at most 1"
+        )
         require(self.hidden % self.heads == 0, "model.hidden", "a multiple of --model.heads")
         require(
             self.temporal_path or self.feature_path, "model.feature-path", "true, or the other path"
@@ -103,7 +105,7 @@ class DPA(nn.Module):
             queries, keys = seen[path]
             rows = _examples(len(mask))
             shown[path] = (
-                top_n_weights(queries[rows], keys, mask, self.neighbours) * mask[rows, None]
+                top_n_weights(queries[rows], keys, mask, self.neighbour_share) * mask[rows, None]
             )
         return shown
 
@@ -173,7 +175,7 @@ class DoublePath(nn.Module):
     """Attention to each path's top neighbours, over shared values, joined by a gate (eq. 9-15)."""
 
     paths: tuple[str, ...]
-    neighbours: float
+    neighbour_share: float
     gate: bool
 
     @nn.compact
@@ -188,7 +190,7 @@ class DoublePath(nn.Module):
             queries = nn.Dense(hidden, use_bias=False, name=f"{path}_query")(summary)
             keys = nn.Dense(hidden, use_bias=False, name=f"{path}_key")(summary)
             self.sow("intermediates", path, (queries, keys))
-            found = top_n_attention(queries, keys, values, mask, self.neighbours)
+            found = top_n_attention(queries, keys, values, mask, self.neighbour_share)
             outputs.append(found.reshape(tokens.shape))
         joined = Gate()(outputs) if self.gate else sum(outputs) / len(outputs)
         return FeedForward()(nn.LayerNorm()(tokens + joined))

@@ -13,6 +13,7 @@ import pandas as pd
 from jaxtyping import Array, Bool, Float
 
 from jaxstock.config import Config
+from jaxstock.config.fields import options
 from jaxstock.data.samples import Inputs
 from jaxstock.errors import require, require_positive
 from jaxstock.kernels.spectral import spectral_filter
@@ -36,7 +37,7 @@ class HCGNN(nn.Module):
         width: Series per contract that pass from block to block.
         channels: Channels of the graph convolution.
         order: Chebyshev terms of the graph convolution.
-        kernel: Size of the convolution along the frequencies.
+        taps: Size of the convolution along the frequencies.
         hidden: Width of the layer that the heads share.
         fade: The heads see the n-th newest bar at a weight of n^-fade. The paper's is 0.
         graph: Learn the graph. Without it, no contract sees another.
@@ -50,7 +51,6 @@ class HCGNN(nn.Module):
         task_steps: Optimiser steps that each task takes on each batch.
         noise: Deviation of the noise that makes a window's second view for InfoNCE.
         temperature: InfoNCE's temperature.
-        horizon: Prices to forecast. A run sets it to `data.horizon`.
     """
 
     attention: int = 32
@@ -59,7 +59,7 @@ class HCGNN(nn.Module):
     width: int = 4
     channels: int = 64
     order: int = 3
-    kernel: int = 3
+    taps: int = 3
     hidden: int = 64
     fade: float = 1.0
     graph: bool = True
@@ -72,7 +72,9 @@ class HCGNN(nn.Module):
     task_steps: int = 1
     noise: float = 0.3
     temperature: float = 0.1
-    horizon: int = 1
+
+    # Prices to forecast. Not a field, and so no flag: a run sets it.
+    horizon = 1
 
     learner: ClassVar[str] = "continual"
     defaults: ClassVar[Mapping[str, Any]] = {
@@ -81,14 +83,14 @@ class HCGNN(nn.Module):
         "train.batch": 16,
         "train.steps": 100,
         "train.learning_rate": 1e-3,
-        "train.decay": 0.7,
+        "train.rate_decay": 0.7,
         "train.decay_epochs": 5,
-        "train.average": 1.0,
+        "train.average_epochs": 1.0,
     }
 
     def __post_init__(self) -> None:
         require_positive(self, "model", "attention", "blocks", "width", "channels", "order")
-        require_positive(self, "model", "kernel", "hidden", "task_steps", "temperature")
+        require_positive(self, "model", "taps", "hidden", "task_steps", "temperature")
         for name in ("lags", "fade", "trunk_penalty", "head_penalty", "noise"):
             require(getattr(self, name) >= 0, f"model.{name}", "0 or more")
         super().__post_init__()
@@ -103,7 +105,7 @@ class HCGNN(nn.Module):
         self.links = AttentionGraph(self.attention, self.lags)
         self.embed = nn.Dense(self.width)
         self.filters = [
-            SpectralBlock(self.channels, self.order, self.kernel) for _ in range(self.blocks)
+            SpectralBlock(self.channels, self.order, self.taps) for _ in range(self.blocks)
         ]
         self.heads = Heads(self.hidden, self.tasks, self.horizon)
 
@@ -143,7 +145,11 @@ class HCGNN(nn.Module):
 
     @nn.nowrap
     def configure(self, config: Config, inputs: Inputs) -> "HCGNN":
-        return self.clone(horizon=config.data.horizon)
+        return _InRun(**options(self) | {"horizon": config.data.horizon})
+
+
+class _InRun(HCGNN):
+    horizon: int = 1
 
 
 class AttentionGraph(nn.Module):

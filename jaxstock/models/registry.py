@@ -25,6 +25,9 @@ MODELS = {
     "zoomstock": Entry("zoomstock:ZoomStock", _DIRECTION, "daily, weekly and Fourier views"),
     "temop": Entry("temop:TeMoP", ("direction",), "trend patterns of several lag orders; no jax"),
     "hcgnn": Entry("hcgnn:HCGNN", ("forecast",), "spectral graph network, four tasks in turn"),
+    "ensemble": Entry(
+        "ensemble:Ensemble", (*_RANK, "forecast"), "a blend of models, weighted on validation data"
+    ),
     "stockmixer": Entry("baselines.stockmixer:StockMixer", _RANK, "MLP mixer"),
     "lstm": Entry("baselines.recurrent:LSTM", _RANK, "LSTM over each stock's window"),
     "alstm": Entry("baselines.recurrent:ALSTM", _RANK, "LSTM with attention over time"),

@@ -14,7 +14,7 @@ from jaxstock.config import Config
 from jaxstock.config.fields import options
 from jaxstock.data.samples import Inputs
 from jaxstock.errors import JaxstockError, require_positive
-from jaxstock.kernels.circular import circular_convolve, padded_convolve
+from jaxstock.kernels.circular import circular_convolve, fourier_magnitudes, padded_convolve
 from jaxstock.models.stock_attention import StockAttention, check_options
 
 View = Float[Array, "stocks features steps"]
@@ -34,7 +34,7 @@ class ZoomStock(nn.Module):
         circular: Convolve the weekly view with a filter as long as itself. False is ZoomStock-G.
         wrap: That filter wraps around. False pads with zeros, which is ZoomStock-C.
         fourier: Use the daily view's Fourier magnitudes. False is ZoomStock-F.
-        stock_bias: Learn an output bias for each symbol. One that is new gets none.
+        per_symbol: Learn an output bias for each symbol. One that is new gets none.
     """
 
     hidden: int = 16
@@ -47,7 +47,7 @@ class ZoomStock(nn.Module):
     circular: bool = True
     wrap: bool = True
     fourier: bool = True
-    stock_bias: bool = False
+    per_symbol: bool = False
 
     defaults: ClassVar[dict[str, Any]] = {"data.window": 46}
 
@@ -76,7 +76,7 @@ class ZoomStock(nn.Module):
 
     @nn.nowrap
     def configure(self, config: Config, inputs: Inputs) -> "ZoomStock":
-        if not self.stock_bias:
+        if not self.per_symbol:
             return self
         return _WithBiases(**options(self), slots=inputs.slots, known=len(inputs.trained_symbols))
 
@@ -102,8 +102,7 @@ class ZoomStock(nn.Module):
             convolve = circular_convolve if self.wrap else padded_convolve
             branches.append(convolve(weeks, self._filters("circular", *weeks.shape[1:])))
         if self.fourier:
-            # "ortho" keeps the magnitudes on the scale of the other branches.
-            branches.append(jnp.abs(jnp.fft.fft(days, norm="ortho")))
+            branches.append(fourier_magnitudes(days))
         return branches
 
     def _convolve(self, name: str, view: View) -> View:

@@ -24,7 +24,7 @@ def sections(
     checks: pd.DataFrame, leaks: Mapping[str, Sequence[str]], warnings: Sequence[str]
 ) -> list[Section]:
     cuts = checks.drop_duplicates("after").sort_values("after")
-    dates = ", ".join(f"{stamp(row.after)} ({row.period})" for row in cuts.itertuples())
+    dates = ", ".join(f"{stamp(row.after)} ({row.split})" for row in cuts.itertuples())
     stages = checks.assign(failed=checks["moved"].map(bool)).groupby("stage")["failed"]
     table = pd.DataFrame({"checks": stages.size(), "failed": stages.sum()})
     table = table.loc[[stage for stage in STAGES if stage in table.index]]

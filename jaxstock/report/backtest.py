@@ -9,12 +9,13 @@ import pandas as pd
 from jaxstock.evaluation.backtest import Backtest
 from jaxstock.evaluation.cross_section import ratio
 from jaxstock.evaluation.portfolio import statistics
+from jaxstock.evaluation.rules import Rules
 from jaxstock.evaluation.significance import bootstrap_interval
 from jaxstock.report.blocks import Chart, Section, Table, Text
 from jaxstock.report.charts import over_time, smooth
 from jaxstock.report.tables import metric_table
-from jaxstock.report.verdict import describe
 
+FILLS = {"close": "the same close", "next_open": "the next open", "next_close": "the next close"}
 SHOWN = (
     *("total_return", "annual_return", "volatility", "sharpe", "max_drawdown"),
     *("win_rate", "profit_loss_ratio", "turnover", "break_even_bps"),
@@ -48,6 +49,23 @@ def backtest_section(backtests: Mapping[str, Backtest], market: pd.Series | None
         metric_table(table, SHOWN, f"All after costs.{_sharpe_interval(name, first)}"),
     ]
     return Section("Backtest", blocks)
+
+
+def describe(rules: Rules) -> str:
+    """The backtest's rules, as a table's caption."""
+    holds = {
+        "long_short": f"long the top and short the bottom of {rules.quantiles} quantiles",
+        "top_k": f"long the top {rules.top_k}",
+        "top_k_drop": f"long the top {rules.top_k}, replacing at most {rules.drop} at a time",
+        "threshold": f"long or short the {rules.top_k} largest predicted moves beyond "
+        f"{100 * rules.threshold:g}%",
+    }[rules.strategy]
+    every = "every bar" if rules.rebalance == 1 else f"every {rules.rebalance} bars"
+    borrow = "" if rules.long_only else f" and {1e4 * rules.borrow:g} bps a year to borrow"
+    return (
+        f"The backtest is {holds}, traded {every} at {FILLS[rules.fill]}, paying "
+        f"{1e4 * rules.cost:g} bps a trade{borrow}. A year is {rules.bars_per_year:,} bars."
+    )
 
 
 def _sharpe_interval(name: str, backtest: Backtest) -> str:

@@ -7,6 +7,7 @@ import re
 import pandas as pd
 
 from jaxstock.data.panel import stamp
+from jaxstock.evaluation.significance import Estimate
 from jaxstock.report.blocks import Table
 
 MISSING = "–"
@@ -27,6 +28,20 @@ def p_value(p: float) -> str:
     if math.isnan(p):
         return "too few bars to test"
     return "p < 0.001" if p < 0.001 else f"p = {p:.3f}"
+
+
+def with_error(estimate: Estimate, digits: int) -> str:
+    """A figure inside a sentence, with its standard error if it has one."""
+    if math.isnan(estimate.mean):
+        return "undefined"
+    error = "" if math.isnan(estimate.se) else f" ± {estimate.se:.{digits}f}"
+    return f"{estimate.mean:.{digits}f}{error}"
+
+
+def tested(estimate: Estimate) -> str:
+    """The same, with its p-value."""
+    test = "" if math.isnan(estimate.mean) else f" ({p_value(estimate.p)})"
+    return with_error(estimate, 4) + test
 
 
 def cell(value: object, spec: str = "") -> str:

@@ -1,6 +1,5 @@
 """The forecast task's part of a report."""
 
-import math
 from collections.abc import Mapping
 
 import numpy as np
@@ -14,32 +13,17 @@ from jaxstock.data.splits import find_edges
 from jaxstock.data.thin import thin_contracts
 from jaxstock.errors import listing
 from jaxstock.evaluation import forecast
-from jaxstock.evaluation.backtest import Backtest
-from jaxstock.evaluation.portfolio import statistics
 from jaxstock.evaluation.scored import Metrics, Scored
-from jaxstock.evaluation.significance import Estimate
 from jaxstock.report import forecast_charts as charts
 from jaxstock.report.backtest import backtest_section
 from jaxstock.report.blocks import Chart, Section, Table, Text
-from jaxstock.report.cells import p_value
-from jaxstock.report.verdict import describe
+from jaxstock.report.forecast_verdict import verdict
+from jaxstock.report.tables import metric_table
 
-# metric: (heading, format)
-_COLUMNS = {
-    "mae": ("MAE", ",.4g"),
-    "rmse": ("RMSE", ",.4g"),
-    "mape": ("MAPE", ".3%"),
-    "mae_ratio": ("MAE ratio", ".4f"),
-    "mae_ratio_se": ("± s.e.", ".4f"),
-    "mae_ratio_p": ("p", ".3f"),
-    "rmse_ratio": ("RMSE ratio", ".4f"),
-    "mape_ratio": ("MAPE ratio", ".4f"),
-    "precision": ("Precision", ".3f"),
-    "recall": ("Recall", ".3f"),
-    "accuracy": ("Accuracy", ".3f"),
-    "accuracy_se": ("± s.e.", ".3f"),
-    "f1": ("F1", ".3f"),
-}
+_SHOWN = (
+    *("mae", "rmse", "mape", "mae_ratio", "mae_ratio_se", "mae_ratio_p", "rmse_ratio"),
+    *("mape_ratio", "precision", "recall", "accuracy", "accuracy_se", "f1"),
+)
 _RATIOS = "A ratio is to persistence; below 1 is better."
 _SHOWN_SYMBOLS = 3
 
@@ -55,7 +39,7 @@ def sections(scored: Scored, metrics: Mapping[str, Metrics], config: Config) -> 
     horizons = forecast.by_horizon(scored)
     shown = charts.busiest(scored, _SHOWN_SYMBOLS)
     overall = f"The test period, up to {scored.horizon} bar(s) ahead. {_RATIOS}"
-    verdict = [*_verdict(test, horizons, scored), _costs(backtests["model"])]
+    said = verdict(test, horizons, scored, backtests["model"])
     errors: list[Table | Chart] = [
         charts.ratio_by_horizon(scored),
         *(charts.forecast_against_price(scored, stock) for stock in shown),
@@ -64,69 +48,13 @@ def sections(scored: Scored, metrics: Mapping[str, Metrics], config: Config) -> 
         _table(_by_name(metrics["valid"]), "The validation period, which chose the weights."),
     ]
     return [
-        Section("Verdict", [*verdict, _table(_by_name(test), overall)], brief=True),
+        Section("Verdict", [*said, _table(_by_name(test), overall)], brief=True),
         Section("Factors", _factors(scored, test, rules, shown[:2]), brief=True),
         Section("Price errors", errors),
         *([backtest_section(traded)] if "model" in traded else []),
         Section("Thin contracts", _dropped(scored.panel, config), brief=True),
         Section("Breaks and rolls", _interruptions(scored, rules)),
     ]
-
-
-def _verdict(test: Metrics, horizons: pd.DataFrame, scored: Scored) -> list[Text]:
-    ratio = Estimate.of(test["model"], "mae_ratio")
-    others = {
-        name: Estimate.of(own, "model_mae_ratio") for name, own in test.items() if name != "model"
-    }
-    if math.isnan(ratio.p):
-        headline = "there are too few bars to tell skill from luck."
-    elif _better(ratio) == 0:
-        headline = (
-            "no evidence of skill: the error is that of persistence, within the range of luck."
-        )
-    elif _better(ratio) < 0:
-        headline = "worse than assuming that the price stays put."
-    elif all(_better(other) > 0 for other in others.values()):
-        headline = "better than persistence and than every other baseline."
-    else:
-        headline = "better than persistence, but not clearly better than every baseline."
-    simulated = f"On simulated prices: {headline}" if scored.panel.simulated else None
-    against = " and ".join(
-        f"{_figure(other)} times that of {name}" for name, other in others.items()
-    )
-    by_horizon = horizons["mae_ratio"].dropna()
-    lines = [simulated or headline[0].upper() + headline[1:], f"Error: the MAE is {against}."]
-    if len(scored.panel.symbols) > 1:
-        lines.append(
-            "Scale: high prices dominate the MAE. The MAPE, which weighs all alike, is "
-            f"{_figure(Estimate.of(test['model'], 'mape_ratio'))} times that of persistence."
-        )
-    if by_horizon.nunique() > 1:
-        lines.append(
-            f"Horizons: the ratio to persistence is lowest, {by_horizon.min():.4f}, at "
-            f"{by_horizon.idxmin()} bar(s), and highest, {by_horizon.max():.4f}, at "
-            f"{by_horizon.idxmax()}."
-        )
-    return [Text(line) for line in lines]
-
-
-def _better(ratio: Estimate) -> int:
-    """1 or -1 where an error is clearly below or above the one it is a ratio to, else 0."""
-    return Estimate(1 - ratio.mean, ratio.se, ratio.p).sign
-
-
-def _figure(ratio: Estimate) -> str:
-    error = "" if math.isnan(ratio.se) else f" ± {ratio.se:.4f}"
-    return f"{ratio.mean:.4f}{error} ({p_value(ratio.p)})"
-
-
-def _costs(backtest: Backtest) -> Text:
-    if not backtest.turnover.any():
-        return Text(f"{describe(backtest.rules)} No forecast was large enough to trade.")
-    before, after = (1 + backtest.before_costs).prod() - 1, statistics(backtest)["total_return"]
-    return Text(
-        f"{describe(backtest.rules)} It returns {before:+.2%} before costs, {after:+.2%} after."
-    )
 
 
 def _factors(
@@ -195,12 +123,11 @@ def _interruptions(scored: Scored, rules: ForecastConfig) -> list[Text | Table |
 def _by_name(metrics: Metrics, prefix: str = "") -> pd.DataFrame:
     """A row for each name that has any of the columns' metrics with this prefix."""
     rows = {
-        name: {key: own[prefix + key] for key in _COLUMNS if prefix + key in own}
+        name: {key: own[prefix + key] for key in _SHOWN if prefix + key in own}
         for name, own in metrics.items()
     }
     return pd.DataFrame.from_dict({name: row for name, row in rows.items() if row}, orient="index")
 
 
 def _table(frame: pd.DataFrame, caption: str) -> Table:
-    headings = dict(_COLUMNS[key] for key in frame)
-    return Table(frame.set_axis(list(headings), axis=1), caption, headings)
+    return metric_table(frame, _SHOWN, caption)

@@ -61,8 +61,7 @@ def _bar_size(size: pd.Timedelta) -> str:
 
 
 def _symbols(panel: Panel) -> pd.DataFrame:
-    first = panel.present.argmax(axis=0)
-    last = len(panel.dates) - 1 - panel.present[::-1].argmax(axis=0)
+    first, last = health.lifetimes(panel.present)
     columns = {
         "first": [stamp(date) for date in panel.dates[first]],
         "last": [stamp(date) for date in panel.dates[last]],

@@ -10,7 +10,7 @@ from rich.progress import BarColumn, Progress, TextColumn, TimeElapsedColumn
 
 @contextmanager
 def epoch_progress(
-    epochs: int, quality_name: str, several_folds: bool
+    epochs: int | None, quality_name: str, several_folds: bool
 ) -> Iterator[Callable[[Mapping[str, Any]], None]]:
     """Yield the function to call after each epoch. Every fold and seed gets a bar of its own."""
     console = Console(stderr=True, markup=False, highlight=False)
@@ -20,7 +20,9 @@ def epoch_progress(
     bars = {}
 
     def update(record: Mapping[str, Any]) -> None:
-        who = f"fold {record['fold'] + 1}, " * several_folds + f"seed {record['seed']}"
+        fold = f"fold {record['fold'] + 1}, " * several_folds
+        member = f"{record['member']}, " if "member" in record else ""
+        who = f"{fold}{member}seed {record['seed']}"
         text = (
             f"{who}, epoch {record['epoch']:>2}: loss {record['loss']:.4f}, "
             f"{quality_name} {record['quality']:.4f}"

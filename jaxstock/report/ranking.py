@@ -16,10 +16,10 @@ from jaxstock.evaluation.rules import Rules
 from jaxstock.evaluation.scored import Metrics, Scored
 from jaxstock.evaluation.significance import mean_test
 from jaxstock.report import charts
-from jaxstock.report.backtest import backtest_section
+from jaxstock.report.backtest import backtest_section, describe
 from jaxstock.report.blocks import Chart, Section, Table
+from jaxstock.report.ranking_verdict import verdict
 from jaxstock.report.tables import metric_table
-from jaxstock.report.verdict import describe, verdict
 
 
 def sections(
@@ -39,19 +39,17 @@ def sections(
         Section("Verdict", said, brief=True),
         Section(title, [_results(scored, metrics, rules)], brief=True),
         backtest_section(backtests, market),
-        ic_section(
-            {
-                name: pd.Series(daily_ic(arrays["score"], scored.labels["score"]), scored.dates)
-                for name, arrays in scored.scores.items()
-            }
-        ),
+        _ic_over_time(scored),
         Section("Where the IC comes from", _breakdowns(scored, rules)),
         Section("Significance", _significance(metrics_by_split)),
     ]
 
 
-def ic_section(ics: Mapping[str, pd.Series]) -> Section:
-    """Daily ICs, summed and smoothed."""
+def _ic_over_time(scored: Scored) -> Section:
+    ics = {
+        name: pd.Series(daily_ic(arrays["score"], scored.labels["score"]), scored.dates)
+        for name, arrays in scored.scores.items()
+    }
     summed = {name: ic.fillna(0).cumsum() for name, ic in ics.items()}
     smoothed, bars = charts.smooth(ics)
     blocks = [
@@ -60,7 +58,7 @@ def ic_section(ics: Mapping[str, pd.Series]) -> Section:
         ),
         charts.over_time(smoothed, "IC", f"The IC as a trailing {bars:,}-bar mean."),
     ]
-    return Section("IC over time", blocks if len(next(iter(ics.values()))) > 1 else [])
+    return Section("IC over time", blocks if len(scored.rows) > 1 else [])
 
 
 def _market(scored: Scored, rules: Rules) -> pd.Series:

@@ -24,14 +24,30 @@ COLUMNS = {
     "ic_gain_p": ("p", "p"),
     "return_gain": ("Gain in return per bar", "+.3%"),
     "return_gain_p": ("its p", "p"),
-    "accuracy": ("Accuracy", ".4f"),
-    "accuracy_se": ("± s.e.", ".4f"),
-    "mcc": ("MCC", ".4f"),
-    "auc": ("AUC", ".4f"),
+    "accuracy": ("Accuracy", ".3f"),
+    "accuracy_se": ("± s.e.", ".3f"),
+    "rise_share": ("Rose", ".3f"),
+    "mcc": ("MCC", ".3f"),
+    "precision": ("Precision", ".3f"),
+    "recall": ("Recall", ".3f"),
+    "f1": ("F1", ".3f"),
+    "auc": ("ROC area", ".3f"),
     "brier": ("Brier", ".4f"),
+    "up_share": ("Up calls", ".1%"),
+    "sharpe_calls": ("Sharpe of calls", ".2f"),
+    "accuracy_gain": ("Gain in accuracy", "+.3f"),
+    "accuracy_gain_se": ("± s.e.", ".3f"),
+    "accuracy_gain_p": ("p", "p"),
+    "auc_gain": ("Gain in ROC area", "+.3f"),
+    "auc_gain_p": ("its p", "p"),
     "mae": ("MAE", ",.5g"),
     "rmse": ("RMSE", ",.5g"),
     "mape": ("MAPE", ".4%"),
+    "mae_ratio": ("MAE ratio", ".4f"),
+    "mae_ratio_se": ("± s.e.", ".4f"),
+    "mae_ratio_p": ("p", "p"),
+    "rmse_ratio": ("RMSE ratio", ".4f"),
+    "mape_ratio": ("MAPE ratio", ".4f"),
     "difference": ("Less the first", "+.3g"),
     "difference_p": ("p", "p"),
     "total_return": ("Return after costs", "+,.1%"),
@@ -46,9 +62,11 @@ COLUMNS = {
 }
 
 
-def metric_table(metrics: Metrics, keys: Sequence[str], caption: str = "") -> Table:
+def metric_table(metrics: Metrics | pd.DataFrame, keys: Sequence[str], caption: str = "") -> Table:
     """A row for each name, and a column for each of these metrics that any name has."""
-    frame = pd.DataFrame(list(metrics.values()), list(metrics))
+    frame = metrics
+    if not isinstance(frame, pd.DataFrame):
+        frame = pd.DataFrame(list(frame.values()), list(frame))
     shown = [key for key in keys if key in frame]
     frame = frame[shown].set_axis([COLUMNS[key][0] for key in shown], axis=1)
     return Table(frame, caption, dict(COLUMNS[key] for key in shown))

@@ -15,7 +15,7 @@ if TYPE_CHECKING:
 def learning_curves(history: pd.DataFrame, quality_name: str) -> Section:
     """Loss and validation quality by epoch, from columns fold, seed, epoch, loss and quality.
 
-    A model that has no epochs gives a section without blocks, which is not shown.
+    An ensemble's also has `member`. A model that has no epochs gives an empty section.
     """
     charts = [
         Chart(partial(_draw, history, "loss", "training loss"), "Training loss by epoch."),
@@ -31,12 +31,13 @@ def _draw(history: pd.DataFrame, column: str, label: str, figure: "Figure") -> N
     from matplotlib.ticker import MaxNLocator
 
     axes = figure.subplots()
-    # With several folds, a fold's seeds share a colour.
-    key = "fold" if history["fold"].nunique() > 1 else "seed"
+    networks_by = [name for name in ("member", "fold", "seed") if name in history]
+    # The networks of one member, or else of one fold, share a colour.
+    key = next((name for name in networks_by if history[name].nunique() > 1), "seed")
     lines = {}
     for i, (name, networks) in enumerate(history.groupby(key)):
         colour = COLOURS[i % len(COLOURS)]
-        for _, curve in networks.groupby("seed"):
+        for _, curve in networks.groupby(networks_by):
             (lines[f"{key} {name}"],) = axes.plot(
                 curve["epoch"], curve[column], color=colour, marker="." if len(curve) < 2 else ""
             )

@@ -19,7 +19,7 @@ from jaxtyping import Array, Float, Int, PRNGKeyArray
 
 from jaxstock.config import Config, TrainConfig
 from jaxstock.kernels.infonce import infonce, supervised_infonce
-from jaxstock.training.learner import Batch, Learner, Params
+from jaxstock.training.learner import Batch, Learner, Params, variables
 from jaxstock.training.losses import objective
 
 Scalar = Float[Array, ""]
@@ -137,7 +137,8 @@ def information(
     The first term does not depend on the heads, so the gradient of the sum is the paper's Ω for
     the trunk and for the heads alike.
     """
-    noisy = batch.window + network.noise * jax.random.normal(key, batch.window.shape)
+    noise = network.noise * jax.random.normal(key, batch.window.shape)
+    noisy = batch.window + noise.astype(batch.window.dtype)
     both = (jnp.concatenate([batch.window, noisy]), jnp.concatenate([batch.mask] * 2))
     features, outputs = _encode(network, params, *both)
     mask, temperature = batch.mask.ravel(), network.temperature
@@ -162,7 +163,8 @@ def importance_windows(stocks: int) -> int:
 
 
 def _encode(network: Any, params: Params, window: Array, mask: Array) -> Any:
-    return jax.vmap(partial(network.apply, {"params": params}, method="encode"))(window, mask)
+    encode = partial(network.apply, variables(params, window), method="encode")
+    return jax.tree.map(lambda x: x.astype(jnp.float32), jax.vmap(encode)(window, mask))
 
 
 def _penalty(network: Any, params: Params, memory: Memory, task: TaskIndex) -> Scalar:

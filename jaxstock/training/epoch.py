@@ -10,9 +10,10 @@ import optax
 from jaxtyping import Array, Float, Int, UInt32
 
 from jaxstock.config import Config
-from jaxstock.training.feed import Feed, some_stocks
+from jaxstock.training.feed import Feed, some_stocks, split_batch
 from jaxstock.training.learner import Params, make_learner
 from jaxstock.training.optimizer import at_epoch, make_optimizer
+from jaxstock.training.sharding import Layout, one_device
 
 
 class TrainState(NamedTuple):
@@ -32,27 +33,28 @@ class Program(NamedTuple):
     epoch: Callable[[TrainState, Feed, Int[Array, "steps batch"]], tuple[TrainState, Array]]
 
 
-def make_program(network: nn.Module, config: Config) -> Program:
+def make_program(network: nn.Module, config: Config, layout: Layout | None = None) -> Program:
+    layout = layout or one_device()
     learner = make_learner(network, make_optimizer(config.train), config)
     length = config.data.window or 1
 
     def start(seed: Int[Array, ""], feed: Feed) -> TrainState:
         init_key, key = jax.random.split(jax.random.PRNGKey(seed))
-        arguments = (feed.window(jnp.int32(length - 1), length), feed.live[0], feed.groups)
-        params = network.init(init_key, *arguments)["params"]
+        window, *rest = feed.arguments(jnp.int32(length - 1), length)
+        params = network.init(init_key, window.astype(jnp.float32), *rest)["params"]
         return TrainState(params, params, learner.init(params), key, jnp.int32(0))
 
     def epoch(
         state: TrainState, feed: Feed, schedule: Int[Array, "steps batch"]
     ) -> tuple[TrainState, Float[Array, ""]]:
         steps = len(schedule)
-        span = max((config.train.average or 0) * steps, 1)
+        span = max((config.train.average_epochs or 0) * steps, 1)
 
         def step(state: TrainState, item: tuple[Array, ...]) -> tuple[TrainState, Array]:
             rows, key, number = item
-            batch = some_stocks(
-                feed.batch(rows, length), config.train.stocks, jax.random.fold_in(key, 1)
-            )
+            batch = feed.batch(layout.split(rows, "dates"), length)
+            batch = some_stocks(batch, config.train.stocks, jax.random.fold_in(key, 1))
+            batch = split_batch(batch, layout)
             params, inner, loss = learner.step(state.params, state.learner, batch, key)
             # Early on the average is over a shorter span, so that it forgets the random start.
             share = jnp.maximum(1 / span, 4 / (number + 4))

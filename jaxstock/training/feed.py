@@ -1,6 +1,6 @@
-"""The feature panel on the device. Windows are sliced from it when needed, and never stored."""
+"""The feature panel on the devices. Windows are sliced from it when needed, and never stored."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -9,10 +9,14 @@ from jaxtyping import Array, Bool, Float, Int, PRNGKeyArray
 
 from jaxstock.data.samples import Arrays, Inputs
 from jaxstock.training.learner import Batch
+from jaxstock.training.sharding import Layout
 
 
 class Feed(NamedTuple):
-    """Stocks come last in `features`: most models then work along long, contiguous rows."""
+    """Stocks come last in `features`: most models then work along long, contiguous rows.
+
+    Where stocks are split over devices, all but `groups` are padded along them.
+    """
 
     features: Float[Array, "dates features stocks"]
     live: Bool[Array, "dates stocks"]
@@ -23,15 +27,21 @@ class Feed(NamedTuple):
         """The `length` bars that end with `row`."""
         bars = jax.lax.dynamic_slice_in_dim(self.features, row - length + 1, length)
         # Without the barrier, XLA copies the slice once for each part of a model that reads it.
-        return jax.lax.optimization_barrier(bars).transpose(2, 0, 1)
+        return jax.lax.optimization_barrier(bars[..., : len(self.groups)]).transpose(2, 0, 1)
 
     def batch(self, rows: Int[Array, " batch"], length: int) -> Batch:
         if len(rows) == 1:
             windows = self.window(rows[0], length)[None]
         else:
             windows = jax.vmap(lambda row: self.window(row, length))(rows)
-        targets = {name: values[rows] for name, values in self.targets.items()}
-        return Batch(windows, self.live[rows], self.groups, targets)
+        mask, targets = jax.tree.map(
+            lambda values: values[rows][:, : len(self.groups)], (self.live, self.targets)
+        )
+        return Batch(windows, mask, self.groups, targets)
+
+    def arguments(self, row: Int[Array, ""], length: int) -> tuple[Array, Array, Array]:
+        """What a network is called with, as of one bar."""
+        return self.window(row, length), self.live[row, : len(self.groups)], self.groups
 
 
 def some_stocks(batch: Batch, count: int | None, key: PRNGKeyArray) -> Batch:
@@ -44,11 +54,27 @@ def some_stocks(batch: Batch, count: int | None, key: PRNGKeyArray) -> Batch:
     return Batch(batch.window[:, kept], batch.mask[:, kept], batch.groups[kept], targets)
 
 
-def make_feed(inputs: Inputs, rows: slice | np.ndarray, targets: Arrays | None = None) -> Feed:
-    """These bars of the inputs and targets, on the device."""
+def split_batch(batch: Batch, layout: Layout) -> Batch:
+    """The batch, with its dates or its stocks split as the layout says."""
+    window, mask, targets = jax.tree.map(
+        lambda values: layout.split(layout.split(values, "dates"), "stocks", 1),
+        (batch.window, batch.mask, batch.targets),
+    )
+    return Batch(window, mask, layout.split(batch.groups, "stocks"), targets)
+
+
+def make_feed(
+    inputs: Inputs,
+    rows: slice | np.ndarray,
+    layout: Layout,
+    targets: Arrays | None = None,
+    dtype: Any = "float32",
+) -> Feed:
+    """These bars of the inputs and targets, on the devices. A step computes in `dtype`."""
+    features = inputs.features.transpose(0, 2, 1)[rows].astype(jnp.dtype(dtype), copy=False)
     return Feed(
-        features=jax.device_put(inputs.features.transpose(0, 2, 1)[rows]),
-        live=jnp.asarray(inputs.live[rows]),
-        groups=jnp.asarray(inputs.groups),
-        targets={name: jnp.asarray(values[rows]) for name, values in (targets or {}).items()},
+        features=layout.place(features, "stocks", 2),
+        live=layout.place(inputs.live[rows], "stocks", 1),
+        groups=layout.place(inputs.groups),
+        targets={k: layout.place(v[rows], "stocks", 1) for k, v in (targets or {}).items()},
     )

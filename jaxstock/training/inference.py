@@ -15,6 +15,8 @@ from jaxstock.models.protocol import State
 from jaxstock.training.compilation import use_cache
 from jaxstock.training.feed import Feed, make_feed
 from jaxstock.training.learner import Params, named
+from jaxstock.training.memory import out_of_memory_explained
+from jaxstock.training.sharding import Layout
 
 
 def to_state(params: Params) -> State:
@@ -26,11 +28,13 @@ def to_params(state: State) -> Params:
     return traverse_util.unflatten_dict(dict(state), sep="/")
 
 
+@out_of_memory_explained()
 def apply(
     network: nn.Module,
     params: Params,
     inputs: Inputs,
     rows: Int[np.ndarray, " samples"],
+    layout: Layout,
     method: str = "__call__",
     chunk: int = 16,
 ) -> dict[str, np.ndarray]:
@@ -39,14 +43,15 @@ def apply(
     Every call holds `chunk` bars, so that no length of period needs a compilation of its own.
     """
     use_cache()
-    params = jax.device_put(params)
+    layout = layout.for_scoring()
+    params = jax.tree.map(layout.place, params)
     chunks = []
     while len(rows):
         first = rows[0]
         here, rows = np.split(rows, [np.searchsorted(rows, first + chunk)])
         bars = np.arange(first - inputs.window + 1, first + chunk).clip(0, len(inputs.live) - 1)
-        count = here[-1] - first + 1
-        outputs = _chunk(_Static(network), method, chunk, params, make_feed(inputs, bars), count)
+        feed, count = make_feed(inputs, bars, layout), here[-1] - first + 1
+        outputs = _chunk(_Static(network), method, chunk, layout, params, feed, count)
         chunks.append({name: np.asarray(values)[here - first] for name, values in outputs.items()})
     return {name: np.concatenate([part[name] for part in chunks]) for name in chunks[0]}
 
@@ -61,17 +66,16 @@ class _Static:
         return hash(type(self.network))
 
 
-@partial(jax.jit, static_argnums=(0, 1, 2))
+@partial(jax.jit, static_argnums=(0, 1, 2, 3))
 def _chunk(
-    static: _Static, method: str, chunk: int, params: Params, feed: Feed, count: Any
+    static: _Static, method: str, chunk: int, layout: Layout, params: Params, feed: Feed, count: Any
 ) -> dict[str, Array]:
     """The outputs of the first `count` full windows in the feed."""
     length = len(feed.live) - chunk + 1
 
     @jax.jit
     def one(index: Array) -> dict[str, Array]:
-        row = index + length - 1
-        arguments = (feed.window(row, length), feed.live[row], feed.groups)
+        arguments = [layout.split(x, "stocks") for x in feed.arguments(index + length - 1, length)]
         return named(static.network.apply({"params": params}, *arguments, method=method))
 
     def store(index: Array, outputs: dict[str, Array]) -> dict[str, Array]:
@@ -80,4 +84,4 @@ def _chunk(
     shapes = jax.eval_shape(one, count)
     empty = jax.tree.map(lambda x: jax.numpy.zeros((chunk, *x.shape), x.dtype), shapes)
     outputs: dict[str, Array] = jax.lax.fori_loop(0, count, store, empty)
-    return outputs
+    return jax.lax.with_sharding_constraint(outputs, layout.sharding())

@@ -53,7 +53,7 @@ def descent(network: nn.Module, optimizer: optax.GradientTransformation, config:
         def judge(output: Any) -> Float[Array, ""]:
             return loss_of(named(output)["score"], date.targets)
 
-        inputs = ({"params": params}, date.window, date.mask, date.groups)
+        inputs = (variables(params, date.window), date.window, date.mask, date.groups)
         if hasattr(network, "loss"):
             return jnp.asarray(network.apply(*inputs, judge, rngs={"dropout": key}, method="loss"))
         return judge(network.apply(*inputs, rngs={"dropout": key}))
@@ -75,6 +75,11 @@ def descent(network: nn.Module, optimizer: optax.GradientTransformation, config:
         return optax.apply_updates(params, updates), state, loss
 
     return Learner(optimizer.init, step)
+
+
+def variables(params: Params, window: Array) -> dict[str, Params]:
+    """The weights, in the precision of the window that they are applied to."""
+    return {"params": jax.tree.map(lambda values: values.astype(window.dtype), params)}
 
 
 def named(output: Any) -> dict[str, Array]:

@@ -1,30 +1,41 @@
 """The one training loop: epochs, validation, early stopping and checkpoints, for each seed."""
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import flax.linen as nn
-import jax
 import numpy as np
-from jaxtyping import Int
 
 from jaxstock.config import Config, TrainConfig
-from jaxstock.data.samples import Arrays, Samples, blank, rows_of
+from jaxstock.data.samples import Arrays, Samples, rows_of
 from jaxstock.errors import JaxstockError
 from jaxstock.models.protocol import State
 from jaxstock.training.checkpoints import Checkpoints
-from jaxstock.training.compilation import use_cache
-from jaxstock.training.epoch import make_program
-from jaxstock.training.feed import make_feed
-from jaxstock.training.inference import apply, to_state
-from jaxstock.training.losses import with_order
+from jaxstock.training.epoch import TrainState
+from jaxstock.training.hosts import arrays_of_first
+from jaxstock.training.inference import apply, to_params, to_state
+from jaxstock.training.learner import Params
+from jaxstock.training.memory import out_of_memory_explained
+from jaxstock.training.stepper import make_stepper
 
 # One epoch's seed, epoch (from 1), loss and quality.
 Record = dict[str, Any]
 
 
+@dataclass(frozen=True)
+class _Seed:
+    """How far one seed has come. `best` holds the weights of its best epoch."""
+
+    number: int
+    state: TrainState
+    best: Params
+    history: list[Record]
+
+
+@out_of_memory_explained()
 def train(
     network: nn.Module,
     samples: Samples,
@@ -32,43 +43,58 @@ def train(
     quality: Callable[[Arrays], float],
     folder: Path | None = None,
     on_epoch: Callable[[Record], None] = lambda record: None,
-) -> Iterator[tuple[State, list[Record]]]:
-    """Yield each seed's best weights and its history, going on from any checkpoints in `folder`.
+) -> list[tuple[State, list[Record]]]:
+    """Each seed's best weights and its history, going on from any checkpoints in `folder`.
 
     `quality` judges the outputs at the validation bars; higher is better.
     """
-    use_cache()
-    targets = blank(samples.labels.targets, samples.train)
-    labelled = np.isfinite(targets["score"]).reshape(len(samples.train), -1)
-    rows, valid_rows = rows_of(labelled), rows_of(samples.valid)
-    feed = make_feed(samples.inputs, slice(rows[-1] + 1), with_order(targets, config.train))
-    program = make_program(network, config)
-    start, run_epoch = jax.jit(program.start), jax.jit(program.epoch)
+    stepper = make_stepper(network, samples, samples.train, config)
+    checkpoints, rows = Checkpoints(folder), rows_of(samples.valid)
 
-    for seed in range(config.train.seed, config.train.seed + config.seeds):
-        state = start(np.int32(seed), feed)
-        best = state.average
-        history: list[Record] = []
-        checkpoints = Checkpoints(folder / f"seed_{seed}") if folder else None
-        if checkpoints:
-            (state, best), history = checkpoints.restore((state, best))
-        while not _finished(history, config.train):
-            epoch = len(history) + 1
-            state, loss = run_epoch(state, feed, _schedule(rows, config.train, seed, epoch))
-            outputs = apply(network, state.average, samples.inputs, valid_rows)
-            if not (
-                math.isfinite(loss)
-                and np.isfinite(outputs["score"][samples.valid[valid_rows]]).all()
-            ):
-                raise _diverged(seed, epoch, folder)
-            record = {"seed": seed, "epoch": epoch, "loss": float(loss)}
-            history.append(record | {"quality": float(quality(outputs))})
-            if best_epoch(history) == epoch:
-                best = state.average
-            if checkpoints:
-                checkpoints.save(epoch, (state, best), history)
-            on_epoch(history[-1])
-        yield to_state(best), history
+    def begin(number: int) -> _Seed:
+        state = stepper.start(number)
+        (state, best), history = checkpoints.restore(number, (state, state.average))
+        return _Seed(number, state, best, history)
+
+    def judge(seed: _Seed, state: TrainState, loss: float) -> _Seed:
+        epoch = len(seed.history) + 1
+        outputs = apply(network, state.average, samples.inputs, rows, stepper.layout)
+        if not (math.isfinite(loss) and np.isfinite(outputs["score"][samples.valid[rows]]).all()):
+            raise _diverged(seed.number, epoch, folder)
+        # Hosts that differed in the last digit could stop at different epochs.
+        agreed = arrays_of_first(np.array([quality(outputs)], float).view(np.uint32)).view(float)
+        record = {"seed": seed.number, "epoch": epoch, "loss": loss, "quality": agreed.item()}
+        history = [*seed.history, record]
+        best = state.average if best_epoch(history) == epoch else seed.best
+        checkpoints.save(seed.number, (state, best), history)
+        on_epoch(record)
+        return _Seed(seed.number, state, best, history)
+
+    seeds = {number: begin(number) for number in config.seed_numbers}
+    while waiting := [s for s in seeds.values() if not _finished(s.history, config.train)]:
+        running = waiting[: stepper.layout.parts("seeds")]
+        results = stepper.epoch({seed.number: seed.state for seed in running})
+        for seed, (state, loss) in zip(running, results, strict=True):
+            seeds[seed.number] = judge(seed, state, loss)
+    return [(to_state(seed.best), seed.history) for seed in seeds.values()]
+
+
+@out_of_memory_explained()
+def train_on(
+    network: nn.Module, weights: Sequence[State], samples: Samples, config: Config
+) -> list[State]:
+    """Each seed's weights after `train.refit_epochs` more epochs on training and validation."""
+    stepper = make_stepper(network, samples, samples.train | samples.valid, config)
+    states = {
+        number: stepper.start(number)._replace(params=to_params(best), average=to_params(best))
+        for number, best in zip(config.seed_numbers, weights, strict=True)
+    }
+    for epoch in range(1, (config.train.refit_epochs or 0) + 1):
+        for number, (state, loss) in zip(list(states), stepper.epoch(states), strict=True):
+            if not math.isfinite(loss):
+                raise _diverged(number, epoch, None)
+            states[number] = state
+    return [to_state(state.average) for state in states.values()]
 
 
 def best_epoch(history: list[Record]) -> int:
@@ -81,16 +107,6 @@ def _finished(history: list[Record], train: TrainConfig) -> bool:
         return False
     waited = len(history) - best_epoch(history)
     return len(history) >= (train.epochs or 1) or waited >= (train.patience or math.inf)
-
-
-def _schedule(
-    rows: Int[np.ndarray, " samples"], train: TrainConfig, seed: int, epoch: int
-) -> Int[np.ndarray, "steps batch"]:
-    """The bars of each step. They depend on the seed and epoch alone, so a resumed run repeats."""
-    batch = min(train.batch or 1, len(rows))
-    steps = min(len(rows) // batch, train.steps or len(rows))
-    drawn = np.random.default_rng([seed, epoch]).permutation(rows)
-    return drawn[: steps * batch].reshape(steps, batch).astype(np.int32)
 
 
 def _diverged(seed: int, epoch: int, folder: Path | None) -> JaxstockError:

@@ -8,11 +8,15 @@ from jaxtyping import Array, Int
 
 from jaxstock.config import TrainConfig
 
+# A correlation has no gradient along the scores' level. At the usual 1e-8, Adam would turn that
+# zero's rounding errors into full steps, and results would depend on the number of devices.
+EPSILON = 1e-6
+
 
 def make_optimizer(train: TrainConfig) -> optax.GradientTransformation:
     steps = [
         optax.clip_by_global_norm(train.clip) if train.clip else optax.identity(),
-        optax.scale_by_adam(),
+        optax.scale_by_adam(eps=EPSILON),
         optax.add_decayed_weights(train.weight_decay or 0.0),
         optax.inject_hyperparams(optax.scale)(step_size=-(train.learning_rate or 0.0)),
     ]
@@ -22,5 +26,5 @@ def make_optimizer(train: TrainConfig) -> optax.GradientTransformation:
 
 def at_epoch(state: Any, train: TrainConfig, epoch: Int[Array, ""]) -> Any:
     """Any tree that holds the optimiser's state, with the rate of this epoch (counted from 0)."""
-    decay = jnp.float32(train.decay or 1.0) ** (epoch // (train.decay_epochs or 1))
+    decay = jnp.float32(train.rate_decay or 1.0) ** (epoch // (train.decay_epochs or 1))
     return optax.tree_utils.tree_set(state, step_size=-(train.learning_rate or 0.0) * decay)

@@ -26,7 +26,7 @@ def test_features_match_their_definitions():
     expected = {
         "return_1": change,
         "return_20": close - close.ffill().shift(20),
-        "gap": np.log(PANEL.wide("open")) - close.ffill().shift(),
+        "overnight": np.log(PANEL.wide("open")) - close.ffill().shift(),
         "volatility": (change**2).rolling(20, min_periods=5).mean() ** 0.5 + 1e-4,
         "place_in_range": (close - low) / (high - low) - 0.5,
     }

@@ -9,7 +9,7 @@ from jaxstock.data.thin import thin_contracts
 
 
 def test_simulated_followers_repeat_their_leaders_and_not_themselves():
-    panel = simulate_futures(pairs=1, days=10, lag=2, strength=0.8)
+    panel = simulate_futures(pairs=1, days=10, lag=2, correlation=0.8)
     follower, leader = np.nan_to_num(find_sessions(panel).change).T
     assert panel.simulated
     assert np.corrcoef(follower[2:], leader[:-2])[0, 1] == pytest.approx(0.8, abs=0.03)
@@ -21,7 +21,7 @@ def test_futures_share_a_day_session_and_none_is_thin_for_lack_of_nights(real_da
     assert panel.shape == (4596, 37)
     assert panel.present.all(axis=1).sum() == 1800
     assert (panel["high"] >= panel["low"])[panel.present].all()
-    assert thin_contracts(panel, ForecastConfig(max_silence=15)) == {}
+    assert thin_contracts(panel, ForecastConfig(max_missing_run=15)) == {}
 
 
 def test_no_change_spans_the_hole_in_cme_crude(real_data):

@@ -55,3 +55,20 @@ def test_weeks_that_every_symbol_lacks():
     kept = np.r_[:20, 30:60]
     fields = {name: values[kept] for name, values in clean_fields().items()}
     assert cases(fields, DATES[kept]) == [("Gaps", health.ALL_SYMBOLS, 20, 30)]
+
+
+def test_another_exchanges_holidays_are_no_gaps():
+    dates = pd.bdate_range("2016-01-01", "2021-12-31")
+    moves = np.random.default_rng(0).normal(0, 0.01, (len(dates), 3))
+    close = pd.DataFrame(20 * np.exp(moves.cumsum(axis=0)), dates, ["HOME", "ABROAD", "HALTED"])
+    close.loc[(dates.month == 10) & (dates.day <= 7), "ABROAD"] = np.nan
+    close.loc["2019-03-01":"2019-04-30", "ABROAD"] = np.nan
+    close.loc["2020-10-01":"2020-10-02", "HALTED"] = np.nan
+    panel = Panel(dates, tuple(close), {"close": close.to_numpy()})
+
+    def symbols(calendar):
+        return {f.kind: list(f.cases["symbol"]) for f in health.check(panel, calendar)}
+
+    gaps = {"Gaps": ["ABROAD", "HALTED"]}
+    assert symbols("own") == gaps
+    assert symbols("shared") == {"Holidays that differ between symbols": ["ABROAD"], **gaps}

@@ -13,7 +13,7 @@ def test_each_rule_drops_its_contract_and_shorter_hours_drop_none():
     close[:300, 2] = close[-300:, 3] = close[70:86, 4] = close[70:85, 5] = np.nan
     volume = np.ones(panel.shape)
     volume[:, 0] = volume[70:90, 6] = 0
-    thin = thin_contracts(with_fields(panel, volume=volume), ForecastConfig(max_silence=15))
+    thin = thin_contracts(with_fields(panel, volume=volume), ForecastConfig(max_missing_run=15))
     assert {symbol: reason.partition(" (")[0] for symbol, reason in thin.items()} == {
         "B": "66% of its bars are missing",
         "C": "no trade in the first 5 days",

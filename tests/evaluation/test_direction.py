@@ -45,7 +45,7 @@ def test_the_metrics_are_scikit_learns():
         "auc": sklearn.roc_auc_score(rose, p),
         "brier": sklearn.brier_score_loss(rose, p),
         "up_share": (p > 0.5).mean(),
-        "sharpe": daily.mean() / daily.std() * 252**0.5,
+        "sharpe_calls": daily.mean() / daily.std() * 252**0.5,
     }
     assert {key: found["model"][key] for key in wanted} == pytest.approx(wanted)
     assert found["always_up"]["accuracy"] == pytest.approx(rose.mean())
@@ -55,7 +55,7 @@ def test_the_metrics_are_scikit_learns():
 def test_error_bars_match_the_spread_over_many_markets():
     runs = [direction.measure(scored_of(*market(seed=seed))) for seed in range(150)]
     model = pd.DataFrame([run["model"] for run in runs])
-    for key in ("accuracy", "mcc", "f1", "auc", "brier", "up_share", "sharpe"):
+    for key in ("accuracy", "mcc", "f1", "auc", "brier", "up_share", "sharpe_calls"):
         assert model[f"{key}_se"].mean() == pytest.approx(model[key].std(), rel=0.2), key
     assert (model["auc_p"] < 0.05).mean() < 0.1
     assert np.mean([run["always_up"]["accuracy_gain_p"] < 0.05 for run in runs]) < 0.1
@@ -87,7 +87,9 @@ def test_a_sample_without_a_label_is_still_traded():
     whole, banded = scored_of(*market()), scored_of(*market())
     banded.labels["score"][abs(banded.labels["return"]) < 0.005] = np.nan
     before, after = (direction.measure(scored)["model"] for scored in (whole, banded))
-    assert before["sharpe"] == after["sharpe"] and before["accuracy"] != after["accuracy"]
+    assert (
+        before["sharpe_calls"] == after["sharpe_calls"] and before["accuracy"] != after["accuracy"]
+    )
 
 
 @pytest.mark.parametrize(

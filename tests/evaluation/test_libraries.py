@@ -26,7 +26,7 @@ def result(request):
         return request.getfixturevalue("nyse")
     panel = random_walk(bars=60, gaps=0.03)
     scores = as_table(panel, informed(panel).round(1))
-    return jaxstock.evaluate(scores, panel, horizon=request.param, quiet=True)
+    return jaxstock.evaluate(scores, panel, data={"horizon": request.param}, quiet=True)
 
 
 def test_alphalens_agrees(result):

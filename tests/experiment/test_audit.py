@@ -43,7 +43,7 @@ def test_each_leaking_feature_is_named_and_no_other():
     found = audit(data={"features": ("ohlcv", momentum, leaking)})
     assert not found.passed
     assert next(iter(found.leaks)) == "features" and set(found.leaks["features"]) == set(LEAKS)
-    assert set(found.checks["period"]) == {"training", "validation", "test"}
+    assert set(found.checks["split"]) == {"train", "valid", "test"}
 
 
 def test_a_backward_fill_shows_at_a_gap():

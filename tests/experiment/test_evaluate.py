@@ -66,12 +66,22 @@ def test_every_layout_gives_the_same_result(scores):
     assert ic_of(scores) == pytest.approx(ic_of())
 
 
-def test_a_runs_own_scores_get_the_runs_metrics():
-    run = jaxstock.fit(PANEL, "ridge", quiet=True, data={"features": ["close"], "window": 2})
+@pytest.mark.parametrize("calendar", ["shared", "own"])
+def test_a_runs_own_scores_get_the_runs_metrics(calendar):
+    data = {"features": ["close"], "window": 2, "calendar": calendar}
+    run = jaxstock.fit(PANEL, "ridge", quiet=True, data=data)
     again = run.evaluate(PANEL).metrics["test"]
     for name in ("model", "reversal"):
         for key in ("ic", "ic_se", "rank_ic", "ic_next_open", "total_return"):
             assert again[name][key] == pytest.approx(run.metrics["test"][name][key], abs=1e-6)
+
+
+def test_on_its_own_calendar_a_label_ends_at_the_symbols_next_bar():
+    bars = PANEL.to_frame()
+    bars["next"] = bars.groupby("symbol")["close"].shift(-1) / bars["close"] - 1
+    shared, own = (evaluate(data={"calendar": c}).predictions for c in ("shared", "own"))
+    np.testing.assert_allclose(own["label"], own.merge(bars, on=["date", "symbol"])["next"])
+    assert own["label"].count() > shared["label"].count()
 
 
 def test_scores_that_match_no_price_are_left_out_and_reported():
@@ -89,9 +99,8 @@ def test_scores_that_match_no_price_are_left_out_and_reported():
 
 
 def test_monthly_scores_on_daily_prices_are_all_traded_and_do_not_overlap():
-    result = evaluate(
-        SCORES[SCORES["date"].isin(pd.date_range("2021", periods=4, freq="BME"))], horizon=21
-    )
+    month_ends = pd.date_range("2021", periods=4, freq="BME")
+    result = evaluate(SCORES[SCORES["date"].isin(month_ends)], data={"horizon": 21})
     found = result.metrics["test"]["model"]
     assert found["bars"] == 4
     assert np.isfinite(found["ic_se"])
@@ -115,8 +124,8 @@ def test_a_shift_is_in_the_printed_verdict(capsys):
         (SCORES.assign(symbol=SCORES["symbol"] + ".N"), {}, r"No symbol of the scores \(S00.N"),
         (SCORES.assign(date=SCORES["date"] + pd.Timedelta(days=700)), {}, "No date of the scores"),
         (SCORES[SCORES["date"] == PANEL.dates[-1]], {}, "nothing to judge"),
-        (SCORES, {"horizon": 500}, "nothing to judge"),
-        (SCORES, {"horizon": 0}, "horizon must be above 0"),
+        (SCORES, {"data.horizon": 500}, "nothing to judge"),
+        (SCORES, {"data.horizon": 0}, "horizon must be above 0"),
         (SCORES[SCORES["symbol"] < "S02"], {}, "at least 3 symbols"),
         (
             pd.concat([SCORES, SCORES.assign(date=SCORES["date"] + pd.Timedelta(hours=9))]),

@@ -61,10 +61,10 @@ import os, signal, sys
 from jaxstock.cli.main import main
 from jaxstock.training.checkpoints import Checkpoints
 save = Checkpoints.save
-def dying(self, epoch, state, history):
-    if history[-1]["seed"] == 1 and epoch == 2:
+def dying(self, seed, state, history):
+    if seed == 1 and len(history) == 2:
         os.kill(os.getpid(), signal.SIGKILL if hasattr(signal, "SIGKILL") else signal.SIGTERM)
-    save(self, epoch, state, history)
+    save(self, seed, state, history)
 Checkpoints.save = dying
 main(sys.argv[1:])
 """
@@ -75,7 +75,7 @@ def test_a_run_killed_in_another_process_and_resumed_ends_like_an_unbroken_one(t
 
     PANEL.to_frame().to_csv(tmp_path / "prices.csv", index=False)
     flags = ["run", "--model", "mlp", "--data.path", str(tmp_path / "prices.csv"), "--seeds", "2"]
-    flags += ["--train.epochs", "3", "--train.decay", "0.5", "--out"]
+    flags += ["--train.epochs", "3", "--train.rate-decay", "0.5", "--out"]
     broken, whole = tmp_path / "broken", tmp_path / "whole"
     assert subprocess.run([sys.executable, "-c", KILLED, *flags, broken], check=False).returncode
     with pytest.raises(JaxstockError, match="has not finished"):

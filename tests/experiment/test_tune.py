@@ -59,11 +59,14 @@ def test_an_interrupted_search_goes_on_as_if_it_had_not_been(tmp_path, monkeypat
     monkeypatch.setattr(Blend, "interrupt_at", [3])
     with pytest.raises(KeyboardInterrupt):
         tune(out=tmp_path)
-    resumed = tune(out=tmp_path)
+    with pytest.raises(jaxstock.JaxstockError, match="already holds a search"):
+        tune(out=tmp_path)
+    resumed = tune(out=tmp_path, resume=True)
     assert len(Blend.fits) == 5
     pd.testing.assert_frame_equal(resumed.trials, tune().trials)
     with pytest.raises(jaxstock.JaxstockError, match="other data, settings or ranges"):
-        tune(out=tmp_path, data={"horizon": 2})
+        tune(out=tmp_path, resume=True, data={"horizon": 2})
+    assert len(tune(trials=1, out=tmp_path, overwrite=True, data={"horizon": 2}).trials) == 1
 
 
 def test_a_small_space_is_tried_once():

@@ -42,7 +42,7 @@ def test_it_resumes_in_a_later_fold(tmp_path, monkeypatch):
 
     def interrupted(*arguments):
         save(*arguments)
-        saves.append(arguments[1])
+        saves.append(len(arguments[-1]))
         if len(saves) == 3:
             raise KeyboardInterrupt
 

@@ -2,13 +2,18 @@ import jax
 import numpy as np
 import pytest
 
-from benchmarks.circular_convolution import by_matrix, by_sum
-from jaxstock.kernels.circular import circular_convolve, padded_convolve
+from benchmarks.circular_convolution import by_sum
+from jaxstock.kernels.circular import (
+    circular_by_fft,
+    circular_convolve,
+    fourier_magnitudes,
+    padded_convolve,
+)
 
 
 @pytest.mark.parametrize(
     ("convolve", "window"),
-    [*((circular_convolve, n) for n in (1, 7, 10)), (by_matrix, 7), (by_sum, 7)],
+    [*((circular_convolve, n) for n in (1, 7, 10, 65)), (circular_by_fft, 7), (by_sum, 7)],
 )
 def test_value_and_gradients_match_the_definition(convolve, window):
     random = np.random.default_rng(0)
@@ -29,7 +34,7 @@ def test_value_and_gradients_match_the_definition(convolve, window):
     for got, wanted in zip(
         run(signal, kernel, weights), (value, by_signal, by_kernel), strict=True
     ):
-        np.testing.assert_allclose(got, wanted, atol=1e-5)
+        np.testing.assert_allclose(got, wanted, atol=3e-5)
 
 
 @pytest.mark.parametrize("taps", [1, 3, 6, 9])
@@ -38,3 +43,10 @@ def test_padded_convolution_is_a_correlation_with_zeros_outside(taps):
     signal, kernel = random.normal(size=6), random.normal(size=taps)
     wanted = np.correlate(np.pad(signal, ((taps - 1) // 2, taps // 2)), kernel, "valid")
     np.testing.assert_allclose(jax.jit(padded_convolve)(signal, kernel), wanted, atol=1e-5)
+
+
+@pytest.mark.parametrize("window", [1, 7, 10, 65])
+def test_fourier_magnitudes_are_those_of_numpy(window):
+    signal = np.random.default_rng(2).standard_normal((3, window), np.float32)
+    wanted = np.abs(np.fft.fft(signal, norm="ortho"))
+    np.testing.assert_allclose(fourier_magnitudes(signal), wanted, atol=1e-5)

@@ -12,31 +12,19 @@ import pytest
 import jaxstock
 from jaxstock.data.preparation import make_inputs
 from jaxstock.experiment.fold import outputs_of
-from jaxstock.models.protocol import Estimator
+from jaxstock.experiment.settings import has_network
 from jaxstock.models.registry import MODELS
-from tests.markets import altered_after, market, scores_until
+from tests.markets import altered_after, each, market, scores_until, small_settings
 
 # These two ignore the data by definition.
 BLIND = ("always_up", "persistence")
-SMALL = {
-    "hermes": {"model.hidden": 2, "model.strides": (1, 2), "model.patches": (2, 2)},
-    "dpa": {"model.hidden": 8},
-    "zoomstock": {"data.window": 11},
-    "hcgnn": {"model.channels": 8, "model.blocks": 1},
-}
 
 LEARNT = {
     "hermes": ("lead-lag pairs", "industry 1"),
     "dpa": ("importance weight", "temporal path", "feature path", "SIM00"),
+    "ensemble": ("mlp", "ridge", "weight"),
     "lightgbm": ("share of the gain",),
 }
-
-
-def each(names):
-    """One model's tests stay in one process, which trains it once."""
-    return pytest.mark.parametrize(
-        "name", [pytest.param(name, marks=pytest.mark.xdist_group(name)) for name in names]
-    )
 
 
 @functools.cache
@@ -46,16 +34,6 @@ def prices():
     shocks = 0.01 * np.random.default_rng(0).normal(size=panel.shape)
     level = 100 * np.exp(0.3 * shocks.cumsum(axis=0) + shocks)
     return dataclasses.replace(panel, fields={"close": np.where(panel.present, level, np.nan)})
-
-
-def settings(name):
-    fields = {"data.window": 4, "train.epochs": 3, "train.learning_rate": 0.01, "train.batch": 4}
-    if MODELS[name].tasks[0] == "forecast":
-        windows = {"change_window": 8, "gap_window": 4, "average_window": 4}
-        fields |= {"data.horizon": 2, "forecast": windows}
-    else:
-        fields["data.features"] = ("return_1", "previous_return")
-    return fields | SMALL.get(name, {}) | {"quiet": True}
 
 
 class Compilations(logging.Handler):
@@ -77,7 +55,9 @@ def trained(name):
     logger.addHandler(log)
     try:
         with jax.log_compiles():
-            return jaxstock.fit(prices(), name, seeds=2, **settings(name)), log.names
+            return jaxstock.fit(
+                prices(), name, seeds=2, quiet=True, **small_settings(name)
+            ), log.names
     finally:
         logger.removeHandler(log)
 
@@ -98,7 +78,9 @@ def test_finds_a_planted_signal(name):
 def test_later_prices_and_delistings_change_no_score(name):
     run, _ = trained(name)
     row = len(prices().dates) - 40
-    again = jaxstock.fit(altered_after(prices(), row), name, seeds=2, **settings(name))
+    again = jaxstock.fit(
+        altered_after(prices(), row), name, seeds=2, quiet=True, **small_settings(name)
+    )
     before, after = (scores_until(r, prices().dates[row]) for r in (run, again))
     assert (before["split"] == "test").any()
     # BLAS may round the last digit differently when the number of later rows changes.
@@ -152,7 +134,7 @@ def test_gives_its_stored_scores_after_saving_and_loading(name, tmp_path):
 @each(MODELS)
 def test_compiles_once_for_all_seeds_and_epochs(name):
     run, compiled = trained(name)
-    expected = 0 if isinstance(run.config.model, Estimator) else 1
+    expected = has_network(run.config.model) * (1 + bool(run.config.train.refit_epochs))
     assert compiled.count("jit(epoch)") == compiled.count("jit(start)") == expected
     # One program for the scores, and one more for a model that explains itself.
     assert compiled.count("jit(_chunk)") <= 1 + hasattr(run.config.model, "explain")

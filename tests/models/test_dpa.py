@@ -63,7 +63,7 @@ def double_path(model, weights, stocks):
         views = [tokens.T if path == "temporal" else tokens for tokens in stocks]
         nodes = np.array([summary(weights[f"{path}_summary"], view) for view in views])
         queries, keys = (dense(weights[f"{path}_{role}"], nodes) for role in ("query", "key"))
-        found = equations.top_n_attention(queries, keys, values, MASK, model.neighbours)
+        found = equations.top_n_attention(queries, keys, values, MASK, model.neighbour_share)
         outputs.append(found.reshape(stocks.shape))
     joined = np.mean(outputs, axis=0)
     if model.gate:
@@ -92,7 +92,7 @@ SWITCHES = ("gate", "temporal_path", "feature_path", "inverted_block", "importan
 
 @pytest.mark.parametrize("options", [{"layers": 2}, *({name: False} for name in SWITCHES)], ids=str)
 def test_the_forward_pass_and_each_ablation_match_the_equations(options):
-    model = DPA(hidden=4, heads=2, neighbours=0.4, **options)
+    model = DPA(hidden=4, heads=2, neighbour_share=0.4, **options)
     weights = equations.random_weights(model, WINDOW, MASK, GROUPS)
     scores = jax.jit(model.apply)({"params": weights}, WINDOW, MASK, GROUPS)
     np.testing.assert_allclose(scores[MASK], by_the_equations(model, weights)[MASK], atol=2e-4)

@@ -64,7 +64,7 @@ def test_a_flat_univariate_window_has_finite_gradients():
 
 def test_a_bias_follows_its_symbol_and_a_new_symbol_has_none():
     inputs = SimpleNamespace(slots=(2, 0, 1, 3, 3), trained_symbols=("A", "B", "C"))
-    biased = ZoomStock(hidden=4, stock_bias=True).configure(None, inputs)
+    biased = ZoomStock(hidden=4, per_symbol=True).configure(None, inputs)
     params = random_params(biased)
     added = live_scores(biased, params) - live_scores(ZoomStock(hidden=4), params)
     np.testing.assert_allclose(added, [*params["stock_biases"][[2, 0]], 0, 0], atol=1e-5)

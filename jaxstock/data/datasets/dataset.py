@@ -9,7 +9,7 @@ from typing import Any
 
 from jaxstock.data.download import Source, damaged, fetch
 from jaxstock.data.panel import Panel
-from jaxstock.data.store import load_panel, save_panel
+from jaxstock.data.store import open_panel, save_panel
 from jaxstock.files import cache_dir
 
 
@@ -40,7 +40,7 @@ class Dataset:
         cached = cache_dir() / "panels" / f"{key[:24]}.npz"
         # A zip member's CRC is checked as it is read, so damage raises.
         with contextlib.suppress(OSError, EOFError, KeyError, ValueError, zipfile.BadZipFile):
-            return load_panel(cached)
+            return open_panel(cached)
         panel = self._build()
         # A full or read-only cache costs the next run a few seconds, no more.
         with contextlib.suppress(OSError):

@@ -45,7 +45,7 @@ FUTURES = Dataset(
         ),
     ),
     fingerprint="dfa702af5e9844f04b958f04688ae6c6632551f7d900c5b369057d1b08a5b53b",
-    defaults=_SHARES | {"forecast.max_silence": 15},
+    defaults=_SHARES | {"forecast.max_missing_run": 15},
 )
 
 CME = Dataset(

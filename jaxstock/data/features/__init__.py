@@ -11,9 +11,11 @@ from jaxstock.data.features.trailing import Field
 from jaxstock.data.panel import Panel
 from jaxstock.errors import JaxstockError, unknown
 
-# Each module has `features(panel)`, which gives a mapping, or pairs, of names and arrays.
+# Each module has `features(panel)`, which gives a mapping, or pairs, of names and arrays. One with
+# slow features also has `REACH`, the bars that they look back.
 SETS = {
     "ohlcv": "ohlcv",
+    "peers": "peers",
     "zoomstock": "zoomstock",
     "intraday": "intraday",
     "published_leaky": "leaky",
@@ -31,6 +33,12 @@ def compute(panel: Panel, wanted: Sequence[str | Callable[..., Any]]) -> dict[st
     if not found:
         raise JaxstockError("--data.features gives no feature for the fields in this data.")
     return found
+
+
+def reach(wanted: Sequence[str | Callable[..., Any]]) -> int:
+    """The bars of history that the slowest of the wanted sets uses."""
+    sets = [_module(item) for item in wanted if isinstance(item, str) and item in SETS]
+    return max((getattr(module, "REACH", 0) for module in sets), default=0)
 
 
 def _features(
@@ -58,8 +66,12 @@ def _features(
 
 
 def _set(panel: Panel, title: str) -> Iterable[tuple[str, Field]]:
-    made = importlib.import_module(f"{__name__}.{SETS[title]}").features(panel)
+    made = _module(title).features(panel)
     return made.items() if isinstance(made, Mapping) else made
+
+
+def _module(title: str) -> Any:
+    return importlib.import_module(f"{__name__}.{SETS[title]}")
 
 
 def _own(panel: Panel, function: Callable[..., Any], place: int) -> Iterator[tuple[str, Field]]:

@@ -14,7 +14,11 @@ from jaxstock.data.panel import Panel
 Named = Iterator[tuple[str, Field]]
 
 # Bars behind the slowest features: how each stock has reacted to its own last move.
-MEMORY = 120
+_MEMORY = 120
+# Each of those values looks 20 bars further back.
+REACH = _MEMORY + 20
+# Log prices this close are one price, but for the rounding of an adjustment.
+_SAME = 1e-6
 
 
 def features(panel: Panel) -> Named:
@@ -27,19 +31,18 @@ def features(panel: Panel) -> Named:
     if "open" in panel.fields:
         body = level - np.log(panel.adjusted("open"))
         yield "open_to_close", body
-        yield "gap", change - body
+        yield "overnight", change - body
     if "high" in panel.fields and "low" in panel.fields:
         yield from _range(panel, level, change, volatility)
     if "volume" in panel.fields:
-        volume = np.where(panel["volume"] > 0, panel["volume"], np.nan)
-        yield "relative_volume", np.log(volume) - mean(np.log(volume), 20)
-        yield "traded_value", mean(np.log(volume * panel["close"]), 20)
+        yield from _volume(panel)
 
 
 def _returns(level: Field, change: Field, volatility: Field) -> Named:
     known = carry(level)
     yield "return_1", change
     yield "previous_return", lag(change)
+    yield "return_before_previous", lag(change, 2)
     for bars in (5, 20, 60):
         yield f"return_{bars}", level - lag(known, bars)
     for bars in (5, 20):
@@ -73,13 +76,27 @@ def _range(panel: Panel, level: Field, change: Field, volatility: Field) -> Name
     yield "above_low", level - low
     yield "place_in_range", off_middle / (span + 1e-6)
     yield "range_over_volatility", mean(span, 20) / volatility
+    yield "relative_range", np.log((span + 1e-4) / (lag(mean(span, 20)) + 1e-4))
+    yield "below_high_over_volatility", (high - level) / volatility
+    yield "above_low_over_volatility", (level - low) / volatility
+    yield "closes_at_an_end", (level - low > _SAME) * 1.0 - (high - level > _SAME)
+    yield "middle_return", (high + low) / 2 - lag(carry((high + low) / 2))
+    yield "previous_off_middle", lag(off_middle)
     yield from _reaction("off_middle", off_middle, change, volatility)
 
 
+def _volume(panel: Panel) -> Named:
+    volume = np.log(np.where(panel["volume"] > 0, panel["volume"], np.nan))
+    relative, value = volume - mean(volume, 20), volume + np.log(panel["close"])
+    yield "relative_volume", relative
+    yield "previous_relative_volume", lag(relative)
+    yield "traded_value_1", value
+    yield "traded_value_20", mean(value, 20)
+
+
 def _reaction(name: str, signal: Field, change: Field, volatility: Field) -> Named:
-    """How the stock's next return has followed `signal` so far, and what that implies now."""
+    """What `signal` implies now, given how the stock's next return has followed it so far."""
     signal = np.clip(signal, -3 * volatility, 3 * volatility)
     effect = np.clip(change, -3 * volatility, 3 * volatility)
-    reaction = slope(effect / lag(volatility), lag(signal / volatility), MEMORY)
-    yield f"reaction_to_{name}", reaction
+    reaction = slope(effect / lag(volatility), lag(signal / volatility), _MEMORY)
     yield f"implied_by_{name}", reaction * signal

@@ -9,7 +9,7 @@ from typing import Any, TypeAlias
 import pandas as pd
 
 from jaxstock.data.panel import Panel
-from jaxstock.data.readers import delimited, formats, names, sources, workbook
+from jaxstock.data.readers import formats, lines, names, sources, workbook
 from jaxstock.data.readers.decoding import decode
 from jaxstock.errors import JaxstockError, listing
 
@@ -69,7 +69,7 @@ def _file_rows(path: str, encoding: str | None) -> tuple[Rows, tuple[str, ...]]:
     text, notes = decode(file, encoding)
     if formats.is_json(text):
         return _rows(formats.parse_json(file.name, text)), notes
-    return delimited.read_rows(file.name, text), notes
+    return lines.read_rows(file.name, text), notes
 
 
 def _rows(data: object) -> Rows:

@@ -35,9 +35,7 @@ def find_layout(table: Table, options: Options) -> Layout:
     if "symbol" not in keys and "date" in keys and (found := symbol_blocks(table, free, options)):
         return Layout(keys, *found)
     named = roles.field_columns(table, {*keys.values(), *chosen.values()}, options.value)
-    fields = named | chosen
-    if "adj_close" in fields and "close" not in fields:
-        fields["close"] = fields.pop("adj_close")
+    fields = roles.with_close(named | chosen)
     numeric = [i for i in free if table.holds_numbers(i)]
     if not numeric and options.value not in fields:
         raise NoTableError(f"{table.name}: found no rows with a date and a number.")

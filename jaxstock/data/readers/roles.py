@@ -126,6 +126,13 @@ def field_columns(table: Table, taken: set[int], value: str) -> dict[str, int]:
     return {_LETTERS[letter]: i for letter, i in letters.items() if bars} | found
 
 
+def with_close(fields: dict[str, int]) -> dict[str, int]:
+    """An adjusted close serves as the close where there is no other."""
+    if "close" in fields:
+        return fields
+    return {"close" if name == "adj_close" else name: column for name, column in fields.items()}
+
+
 def _find(table: Table, name: str) -> int | None:
     """A column by its exact name, by that name in any spelling, or by its position."""
     for spell in (str, names.key):

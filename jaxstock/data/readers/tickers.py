@@ -1,16 +1,16 @@
 """Prices for a list of tickers, from the yfinance library."""
 
-import os
 from collections.abc import Sequence
 
 import pandas as pd
 
+from jaxstock.data.download import is_offline
 from jaxstock.errors import JaxstockError, import_extra, listing
 
 
 def download(tickers: Sequence[str], period: str, interval: str) -> dict[str, pd.DataFrame]:
     """The frame that yfinance gives, under the name that a lone ticker's bars should get."""
-    if os.environ.get("JAXSTOCK_OFFLINE", "0") not in ("", "0"):
+    if is_offline():
         raise JaxstockError("Tickers need a download, which JAXSTOCK_OFFLINE forbids. Pass a path.")
     yfinance = import_extra("yfinance")
     try:

@@ -10,6 +10,7 @@ from jaxstock.data.panel import STANDARD_FIELDS
 from jaxstock.data.readers import names, sources, vocabulary
 from jaxstock.data.readers.options import Options
 from jaxstock.data.readers.positions import fields_by_value, has_bar_shape
+from jaxstock.data.readers.roles import with_close
 from jaxstock.data.readers.table import Table
 from jaxstock.errors import JaxstockError
 
@@ -27,7 +28,7 @@ def symbol_blocks(table: Table, free: list[int], options: Options) -> Found | No
     if len(value) > 1:
         symbols = _symbol_row(table, value)
         if symbols:
-            return _with_close(_blocks(table, [(symbols[i], fields[i], i) for i in free])), ()
+            return _priced(table, [(symbols[i], fields[i], i) for i in free]), ()
         if len({table.header[i] for i in value}) == 1 and options.value not in options.columns:
             raise JaxstockError(
                 f"{table.name}: several columns are headed {table.header[value[0]]!r}, but no row "
@@ -130,12 +131,8 @@ def _blocks(table: Table, cells: list[tuple[str, str, int]]) -> Blocks:
     return blocks
 
 
-def _with_close(blocks: Blocks) -> Blocks:
-    """An adjusted close serves as the close where there is no other."""
-    for fields in blocks.values():
-        if "adj_close" in fields and "close" not in fields:
-            fields["close"] = fields.pop("adj_close")
-    return blocks
+def _priced(table: Table, cells: list[tuple[str, str, int]]) -> Blocks:
+    return {symbol: with_close(fields) for symbol, fields in _blocks(table, cells).items()}
 
 
 def _compound(table: Table, free: list[int]) -> Found | None:
@@ -150,7 +147,7 @@ def _compound(table: Table, free: list[int]) -> Found | None:
     closes = any(field in ("close", "adj_close") for _, field, _ in cells)
     if not closes or len(cells) < max(len(named) / 2, 3 * sum(named)):
         return None
-    return _with_close(_blocks(table, cells)), ()
+    return _priced(table, cells), ()
 
 
 def _split_name(name: str) -> tuple[str, str] | None:

@@ -36,6 +36,7 @@ class Task:
             NaN marks a stock without a score, in and out.
         measure: The metrics of the model and of every baseline given.
         sections: The task's part of the report, from the test split and every split's metrics.
+        align: One model's outputs, on a scale on which they can be averaged with another's.
         reach: Bars that the longest label looks ahead, which is what splits are purged by.
         eligible: Which symbols to keep, decided on the training period's bars, which it is given.
         check: Refuses, before training, a config that the panel cannot serve.
@@ -52,6 +53,7 @@ class Task:
     combine: Callable[[Sequence[Arrays], Panel, Rows, Config], Arrays]
     measure: Callable[[Scored, Config], Metrics]
     sections: Callable[[Scored, Mapping[str, Metrics], Config], Sequence[Section]]
+    align: Callable[[Arrays], Arrays] = lambda outputs: outputs
     reach: Callable[[Config], int] = lambda config: config.data.horizon or 1
     eligible: Callable[[Panel, Config], Bool[np.ndarray, " stocks"]] | None = None
     check: Callable[[Panel, Config], None] = lambda panel, config: None

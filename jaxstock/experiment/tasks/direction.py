@@ -47,7 +47,7 @@ TASK = Task(
         "train.batch": 4,
         "train.learning_rate": 3e-3,
         "train.weight_decay": 0.1,
-        "train.average": 1.0,
+        "train.average_epochs": 1.0,
     },
     losses=("bce",),
     min_symbols=1,

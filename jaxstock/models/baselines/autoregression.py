@@ -1,12 +1,11 @@
 """A linear autoregression, shared by all contracts."""
 
-import dataclasses
 from dataclasses import dataclass
 
 import numpy as np
 from jaxtyping import Bool, Float, Int
 
-from jaxstock.config import Config
+from jaxstock.config import Config, ForecastConfig
 from jaxstock.data.factors import scaled_trailing_gap
 from jaxstock.data.samples import Arrays, Inputs, Samples
 from jaxstock.data.sessions import find_sessions
@@ -25,23 +24,32 @@ class Autoregression:
 
     Attributes:
         lags: Past moves to use.
-        loss: What the fit minimises, mae or mse. A run sets it to `train.loss`.
-        gap_window: Bars of the trailing gap, an input too. A run sets it to `forecast.gap_window`.
     """
 
     lags: int = 10
-    loss: str = "mae"
-    gap_window: int = 20
+
+    # Not fields, and so no flags: a run sets them.
+    loss = "mae"
+    gap_window = ForecastConfig.gap_window
 
     def __post_init__(self) -> None:
         require_positive(self, "model", "lags")
 
     def configure(self, config: Config, inputs: Inputs) -> "Autoregression":
-        loss = config.train.loss or self.loss
-        return dataclasses.replace(self, loss=loss, gap_window=config.forecast.gap_window)
+        return _InRun(self.lags, config.train.loss or self.loss, config.forecast.gap_window)
 
     def fit(self, samples: Samples) -> State:
-        rows, stocks = _spread_out(samples.train)
+        return self._fit(samples, samples.train)
+
+    def refit(self, state: State, samples: Samples) -> State:
+        return self._fit(samples, samples.train | samples.valid)
+
+    def predict(self, state: State, inputs: Inputs, rows: Int[np.ndarray, " samples"]) -> Arrays:
+        moves, sizes = self._regressors(inputs, rows[:, None], np.arange(inputs.panel.shape[1]))
+        return {name: (moves if name == "score" else sizes) @ state[name] for name in state}
+
+    def _fit(self, samples: Samples, cells: Bool[np.ndarray, "dates stocks"]) -> State:
+        rows, stocks = _spread_out(cells)
         moves, sizes = self._regressors(samples.inputs, rows, stocks)
         targets = {name: values[rows, stocks] for name, values in samples.labels.targets.items()}
         return {
@@ -50,10 +58,6 @@ class Autoregression:
             # Near a probability of one half, its logit is 4 p - 2.
             "change_point": _solve(sizes, 4 * targets["change_point"] - 2, "mse"),
         }
-
-    def predict(self, state: State, inputs: Inputs, rows: Int[np.ndarray, " samples"]) -> Arrays:
-        moves, sizes = self._regressors(inputs, rows[:, None], np.arange(inputs.panel.shape[1]))
-        return {name: (moves if name == "score" else sizes) @ state[name] for name in state}
 
     def _regressors(
         self, inputs: Inputs, rows: np.ndarray, stocks: np.ndarray
@@ -64,6 +68,12 @@ class Autoregression:
         gap = scaled_trailing_gap(sessions, self.gap_window)[rows, stocks, None]
         level = np.log(np.maximum(sessions.typical[rows, stocks, None], 1e-6) / 1e-3)
         return moves, np.concatenate([np.abs(moves), gap, level, np.ones_like(gap)], axis=-1)
+
+
+@dataclass(frozen=True)
+class _InRun(Autoregression):
+    loss: str = Autoregression.loss
+    gap_window: int = Autoregression.gap_window
 
 
 def _solve(

@@ -1,5 +1,6 @@
 """Logistic regression on the newest bars' features."""
 
+import itertools
 from collections.abc import Iterator
 from dataclasses import dataclass
 
@@ -37,15 +38,19 @@ class Logistic:
         design, rises = self._labelled(samples, samples.train)
         held_out, outcomes = self._labelled(samples, samples.valid)
         features = len(samples.inputs.feature_names)
-        candidates = [
-            np.pad(weights, (0, (self.lags - lags) * features))
-            for lags in sorted({1, self.lags})
-            for weights in fit_weights(design[:, : 1 + lags * features], rises, self.penalties)
-        ]
-        best = min(
-            candidates, key=lambda w: np.logaddexp(0, (1 - 2 * outcomes) * (held_out @ w)).sum()
-        )
-        return {"intercept": best[0], "weights": best[1:].reshape(self.lags, features)}
+
+        def log_loss(state: State) -> float:
+            weights = np.append(state["intercept"], state["weights"])
+            return float(np.logaddexp(0, (1 - 2 * outcomes) * (held_out @ weights)).sum())
+
+        choices = sorted({1, self.lags})
+        states = (self._states(design, rises, features, lags, self.penalties) for lags in choices)
+        return min(itertools.chain(*states), key=log_loss)
+
+    def refit(self, state: State, samples: Samples) -> State:
+        design, rises = self._labelled(samples, samples.train | samples.valid)
+        choices = (int(state["lags"]), (float(state["penalty"]),))
+        return next(self._states(design, rises, state["weights"].shape[1], *choices))
 
     def predict(self, state: State, inputs: Inputs, rows: Int[np.ndarray, " samples"]) -> Arrays:
         logits = state["intercept"] + sum(
@@ -53,6 +58,16 @@ class Logistic:
             for lag, weights in enumerate(state["weights"])
         )
         return {"score": np.where(inputs.live[rows], logits, np.nan)}
+
+    def _states(
+        self, design: Design, rises: Vector, features: int, lags: int, penalties: tuple[float, ...]
+    ) -> Iterator[State]:
+        """A fit on the newest `lags` bars for each penalty. Older bars get weights of zero."""
+        fits = fit_weights(design[:, : 1 + lags * features], rises, penalties)
+        for penalty, fit in zip(penalties, fits, strict=True):
+            weights = np.pad(fit[1:].reshape(lags, features), ((0, self.lags - lags), (0, 0)))
+            chosen = {"lags": np.array(lags), "penalty": np.array(penalty)}
+            yield {"intercept": fit[0], "weights": weights} | chosen
 
     def _labelled(
         self, samples: Samples, cells: Bool[np.ndarray, "dates stocks"]

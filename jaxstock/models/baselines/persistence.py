@@ -1,12 +1,11 @@
 """The price stays put."""
 
-import dataclasses
 from dataclasses import dataclass
 
 import numpy as np
 from jaxtyping import Int
 
-from jaxstock.config import Config
+from jaxstock.config import Config, ForecastConfig
 from jaxstock.data.factors import scaled_trailing_gap
 from jaxstock.data.samples import Arrays, Inputs, Samples
 from jaxstock.data.sessions import find_sessions
@@ -18,15 +17,13 @@ class Persistence:
     """Every coming price is the last one, and the coming gap is the trailing gap.
 
     A change point is as likely to start a rise as it was in training.
-
-    Attributes:
-        gap_window: Bars of the trailing gap. A run sets it to `forecast.gap_window`.
     """
 
-    gap_window: int = 20
+    # Not a field, and so no flag: a run sets it.
+    gap_window = ForecastConfig.gap_window
 
     def configure(self, config: Config, inputs: Inputs) -> "Persistence":
-        return dataclasses.replace(self, gap_window=config.forecast.gap_window)
+        return _InRun(config.forecast.gap_window)
 
     def fit(self, samples: Samples) -> State:
         targets = samples.labels.targets
@@ -43,3 +40,8 @@ class Persistence:
             "gap": gap,
             "average": np.zeros(gap.shape),
         }
+
+
+@dataclass(frozen=True)
+class _InRun(Persistence):
+    gap_window: int

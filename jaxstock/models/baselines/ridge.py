@@ -9,6 +9,7 @@ from jaxtyping import Bool, Float, Int
 
 from jaxstock.data.samples import Arrays, Inputs, Samples, rows_of
 from jaxstock.data.scaling import zscore
+from jaxstock.errors import require
 from jaxstock.models.protocol import State
 
 
@@ -24,20 +25,23 @@ class Ridge:
 
     defaults: ClassVar[dict[str, Any]] = {"data.window": 2}
 
+    def __post_init__(self) -> None:
+        require(min(self.penalties, default=0) > 0, "model.penalties", "numbers above 0")
+
     def fit(self, samples: Samples) -> State:
-        gram, moment = _moments(samples, samples.train)
-        # Scaled by each feature's variance, so that the penalty means the same on any scaling.
-        ridge = np.diag(np.diag(gram) + 1e-12)
-        options = [np.linalg.solve(gram + penalty * ridge, moment) for penalty in self.penalties]
+        moments = _moments(samples, samples.train)
         rows = rows_of(samples.valid)
         labels = np.where(samples.valid[rows], samples.labels.values["score"][rows], np.nan)
 
-        def fit_to_valid(weights: np.ndarray) -> float:
-            scores = self.predict({"weights": weights}, samples.inputs, rows)["score"]
+        def fit_to_valid(state: State) -> float:
+            scores = self.predict(state, samples.inputs, rows)["score"]
             agreement = zscore(np.where(np.isnan(labels), np.nan, scores)) * zscore(labels)
             return float(np.nanmean(agreement))
 
-        return {"weights": max(options, key=fit_to_valid)}
+        return max((_solve(*moments, penalty) for penalty in self.penalties), key=fit_to_valid)
+
+    def refit(self, state: State, samples: Samples) -> State:
+        return _solve(*_moments(samples, samples.train | samples.valid), float(state["penalty"]))
 
     def predict(self, state: State, inputs: Inputs, rows: Int[np.ndarray, " samples"]) -> Arrays:
         return {"score": np.stack([inputs.features[row] @ state["weights"] for row in rows])}
@@ -45,6 +49,15 @@ class Ridge:
     def tables(self, learnt: State, inputs: Inputs) -> dict[str, pd.DataFrame]:
         weights = pd.Series(learnt["weights"], pd.Index(inputs.feature_names, name="feature"))
         return {"Weights": weights.sort_values(key=abs, ascending=False).to_frame("weight")}
+
+
+def _solve(gram: np.ndarray, moment: np.ndarray, penalty: float) -> State:
+    # Scaled by each feature's variance, so that the penalty means the same on any scaling.
+    ridge = np.diag(np.diag(gram) + 1e-12)
+    return {
+        "weights": np.linalg.solve(gram + penalty * ridge, moment),
+        "penalty": np.array(penalty),
+    }
 
 
 def _moments(

@@ -45,29 +45,14 @@ class LightGBM:
 
     def fit(self, samples: Samples) -> State:
         lightgbm = import_extra("lightgbm")
-        targets = samples.labels.targets["score"]
-        train, valid = (cells & np.isfinite(targets) for cells in (samples.train, samples.valid))
-        settings = {
-            "objective": "binary" if np.isin(targets[train], (0, 1)).all() else "regression",
-            "num_leaves": self.leaves,
-            "learning_rate": self.learning_rate,
-            "min_data_in_leaf": max(int(self.leaf_share * train.sum()), 20),
-            "feature_fraction": self.feature_share,
-            "max_bin": 63,
-            "deterministic": True,
-            "force_col_wise": True,
-            "seed": 0,
-            "verbosity": -1,
-        }
-        learn = lightgbm.Dataset(samples.inputs.features[train], targets[train])
-        booster = lightgbm.train(
-            settings,
-            learn,
-            self.trees,
-            valid_sets=[learn.create_valid(samples.inputs.features[valid], targets[valid])],
-            callbacks=[lightgbm.early_stopping(max(self.trees // 10, 1), verbose=False)],
-        )
-        return {"trees": np.frombuffer(booster.model_to_string().encode(), np.uint8)}
+        learn = lightgbm.Dataset(*_labelled(samples, samples.train))
+        held_out = learn.create_valid(*_labelled(samples, samples.valid))
+        stop = lightgbm.early_stopping(max(self.trees // 10, 1), verbose=False)
+        return self._grow(learn, self.trees, valid_sets=[held_out], callbacks=[stop])
+
+    def refit(self, state: State, samples: Samples) -> State:
+        both = import_extra("lightgbm").Dataset(*_labelled(samples, samples.train | samples.valid))
+        return self._grow(both, _booster(state).num_trees())
 
     def predict(self, state: State, inputs: Inputs, rows: Int[np.ndarray, " samples"]) -> Arrays:
         features = inputs.features[rows].reshape(-1, len(inputs.feature_names))
@@ -79,6 +64,28 @@ class LightGBM:
         gain = _booster(learnt).feature_importance("gain")
         share = pd.Series(gain / (gain.sum() or 1), pd.Index(inputs.feature_names, name="feature"))
         return {"Each feature's share of the gain": share.sort_values()[::-1].to_frame("share")}
+
+    def _grow(self, learn: Any, trees: int, **stopping: Any) -> State:
+        settings = {
+            "objective": "binary" if np.isin(learn.label, (0, 1)).all() else "regression",
+            "num_leaves": self.leaves,
+            "learning_rate": self.learning_rate,
+            "min_data_in_leaf": max(int(self.leaf_share * len(learn.label)), 20),
+            "feature_fraction": self.feature_share,
+            "max_bin": 63,
+            "deterministic": True,
+            "force_col_wise": True,
+            "seed": 0,
+            "verbosity": -1,
+        }
+        booster = import_extra("lightgbm").train(settings, learn, trees, **stopping)
+        return {"trees": np.frombuffer(booster.model_to_string().encode(), np.uint8)}
+
+
+def _labelled(samples: Samples, cells: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    targets = samples.labels.targets["score"]
+    known = cells & np.isfinite(targets)
+    return samples.inputs.features[known], targets[known]
 
 
 def _booster(state: State) -> "Booster":

@@ -7,10 +7,10 @@ from jaxstock.errors import listing
 from jaxstock.evaluation.rules import Rules
 from jaxstock.evaluation.scored import Metrics
 from jaxstock.evaluation.significance import Estimate
+from jaxstock.report.backtest import FILLS
 from jaxstock.report.blocks import Text
-from jaxstock.report.cells import p_value
+from jaxstock.report.cells import p_value, tested
 
-FILLS = {"close": "the same close", "next_open": "the next open", "next_close": "the next close"}
 TOO_GOOD = 0.08
 
 
@@ -33,28 +33,11 @@ def verdict(
     headline = _headline(ic, gains, delayed, profit, model["total_return"])
     return [
         Text(headline),
-        Text(f"Skill: the IC is {_figure(ic)}. {_against(gains)}".strip()),
-        Text(f"Delay: from {FILLS[fill]}, the IC is {_figure(delayed)}."),
+        Text(f"Skill: the IC is {tested(ic)}. {_against(gains)}".strip()),
+        Text(f"Delay: from {FILLS[fill]}, the IC is {tested(delayed)}."),
         Text(_costs(model, rules, profit, market)),
         *(Text(text, warning=True) for text in _warnings(model, rules, simulated)),
     ]
-
-
-def describe(rules: Rules) -> str:
-    """The backtest's rules, as a table's caption."""
-    holds = {
-        "long_short": f"long the top and short the bottom of {rules.quantiles} quantiles",
-        "top_k": f"long the top {rules.top_k}",
-        "top_k_drop": f"long the top {rules.top_k}, replacing at most {rules.drop} at a time",
-        "threshold": f"long or short the {rules.top_k} largest predicted moves beyond "
-        f"{100 * rules.threshold:g}%",
-    }[rules.strategy]
-    every = "every bar" if rules.rebalance == 1 else f"every {rules.rebalance} bars"
-    borrow = "" if rules.long_only else f" and {1e4 * rules.borrow:g} bps a year to borrow"
-    return (
-        f"The backtest is {holds}, traded {every} at {FILLS[rules.fill]}, paying "
-        f"{1e4 * rules.cost:g} bps a trade{borrow}. A year is {rules.bars_per_year:,} bars."
-    )
 
 
 def _headline(
@@ -83,13 +66,6 @@ def _headline(
     if profit.sign > 0:
         return f"{skill} The edge survives a delay and costs."
     return f"{skill} The edge survives a delay; its profit after costs could be luck."
-
-
-def _figure(estimate: Estimate) -> str:
-    if math.isnan(estimate.mean):
-        return "undefined"
-    error = "" if math.isnan(estimate.se) else f" ± {estimate.se:.4f}"
-    return f"{estimate.mean:.4f}{error} ({p_value(estimate.p)})"
 
 
 def _against(gains: Mapping[str, Estimate]) -> str:

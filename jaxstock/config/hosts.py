@@ -1,0 +1,43 @@
+"""How the processes of one run find each other."""
+
+from dataclasses import dataclass
+
+from jaxstock.errors import require, require_positive
+
+
+@dataclass(frozen=True)
+class HostsConfig:
+    """Every host runs the same command. The first one writes the run folder.
+
+    Attributes:
+        detect: Take the other three from Slurm, Open MPI or a TPU pod.
+        coordinator: The first host's address and a free port on it, as HOST:PORT.
+        count: Processes in the run.
+        index: This process's number, from 0.
+        timeout: Seconds to wait for a host that is silent.
+    """
+
+    detect: bool = False
+    coordinator: str | None = None
+    count: int | None = None
+    index: int | None = None
+    timeout: int = 120
+
+    def __post_init__(self) -> None:
+        require_positive(self, "hosts", "count", "timeout")
+        if self.coordinator is not None:
+            host, _, port = self.coordinator.rpartition(":")
+            valid = bool(host) and port.isdecimal() and 0 < int(port) < 2**16
+            require(valid, "hosts.coordinator", f"HOST:PORT, not {self.coordinator!r}")
+        given = [value is not None for value in (self.coordinator, self.count, self.index)]
+        require(
+            self.detect or all(given) or not any(given),
+            "hosts.coordinator, --hosts.count and --hosts.index",
+            "given together, or be left to --hosts.detect",
+        )
+        if self.count is not None and self.index is not None:
+            require(0 <= self.index < self.count, "hosts.index", f"from 0 to {self.count - 1}")
+
+    @property
+    def several(self) -> bool:
+        return self.detect or self.coordinator is not None

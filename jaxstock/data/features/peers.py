@@ -1,0 +1,112 @@
+"""Each stock against its peers: the stocks whose returns have lately been most like its own.
+
+Peers need no industry list, and find what one misses, such as funds that hold the same assets.
+"""
+
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+from jaxtyping import Float, Int
+
+from jaxstock.data.features.trailing import Field, carry, lag, mean
+from jaxstock.data.panel import Panel
+
+# Peers are chosen on this many bars, and on no fewer than the second number.
+_MEMORY, _LEAST_BARS = 250, 40
+# They are chosen anew on a grid of times this many bar sizes apart. A count of bars would make
+# the features depend on where the history starts.
+_RENEWAL = 61
+# A fit is up to one renewal old, and its returns are scaled by the 60 bars before them.
+REACH = _MEMORY + _RENEWAL + 60
+_DAY = pd.Timedelta(days=1)
+_PEERS = 10
+# A weight is the correlation to this power, so that a near twin outweighs all the rest.
+_SHARPNESS = 6
+# Rows of the correlation matrix that are held at once.
+_BLOCK = 1024
+
+Bars = Float[np.ndarray, "bars stocks"]
+
+
+def features(panel: Panel) -> Iterator[tuple[str, Field]]:
+    level = np.log(panel.price)
+    change = level - lag(carry(level))
+    volatility = np.sqrt(np.maximum(mean(change**2, 60), 0)) + 1e-4
+    moves = {"return": change}
+    if "high" in panel.fields and "low" in panel.fields:
+        moves["off_middle"] = level - np.log(panel.adjusted("high") * panel.adjusted("low")) / 2
+    scaled = {
+        k: np.nan_to_num(np.clip(v / volatility, -3, 3), copy=False) for k, v in moves.items()
+    }
+    found = _by_period(panel, {name: values.astype(np.float32) for name, values in scaled.items()})
+
+    expected = found["return"] * volatility
+    residual, usual = change - expected, found["spread"] * volatility
+    tamed = np.clip(residual, -3 * usual, 3 * usual)
+    yield "peer_return", expected
+    yield "peer_likeness", found["likeness"]
+    yield "peer_residual_1", residual
+    yield "peer_residual_5", mean(residual, 5)
+    yield "peer_residual_20", mean(residual, 20)
+    yield "peer_surprise", residual / usual
+    yield "implied_by_peer_residual", found["reaction"] * tamed
+    if "off_middle" in moves:
+        yield "peer_residual_off_middle", moves["off_middle"] - found["off_middle"] * volatility
+
+
+def _by_period(panel: Panel, moves: dict[str, Bars]) -> dict[str, Field]:
+    """What the peers imply for each move, and the fit's figures, fitted before each period."""
+    names = (*moves, "likeness", "spread", "reaction")
+    found = {name: np.full(panel.shape, np.nan, np.float32) for name in names}
+    if min(panel.shape) < 2:
+        return found
+    # Rounded, so that months of 30 or 31 days, say, give the same grid.
+    step = _DAY * 2.0 ** round(np.log2(panel.bar_size / _DAY))
+    grid = panel.dates.as_unit("ns").asi8 // (_RENEWAL * step.value)
+    starts = np.flatnonzero(np.diff(grid)) + 1
+    for start, end in zip(starts, [*starts[1:], len(grid)], strict=False):
+        if start < _LEAST_BARS:
+            continue
+        past = moves["return"][max(start - _MEMORY, 0) : start]
+        peers, weights, likeness = _choose(past)
+        implied = _average(past, peers, weights)
+        beta = _slope(past, implied)
+        residual = past - beta * implied
+        for name, values in moves.items():
+            found[name][start:end] = beta * _average(values[start:end], peers, weights)
+        bars = np.maximum((past != 0).sum(axis=0), 1)
+        found["likeness"][start:end] = likeness
+        found["spread"][start:end] = np.sqrt((residual**2).sum(axis=0) / bars) + 1e-3
+        found["reaction"][start:end] = _slope(residual[1:], residual[:-1])
+    return found
+
+
+def _choose(
+    past: Bars,
+) -> tuple[Int[np.ndarray, "stocks peers"], Float[np.ndarray, "stocks peers"], np.ndarray]:
+    """Each stock's peers, their weights, and its mean correlation with them."""
+    # Stocks without a past are left out, so that one that lists later changes nothing here.
+    active = np.flatnonzero(past.any(axis=0))
+    unit = np.ascontiguousarray((past[:, active] / np.linalg.norm(past[:, active], axis=0)).T)
+    count = min(_PEERS, len(active))
+    peers = np.zeros((past.shape[1], count), int)
+    likeness = np.zeros(peers.shape, np.float32)
+    for first in range(0, len(active), _BLOCK):
+        block = slice(first, first + _BLOCK)
+        correlation = unit[block] @ unit.T
+        np.fill_diagonal(correlation[:, first:], 0)
+        nearest = np.sort(np.argpartition(correlation, -count, axis=1)[:, -count:], axis=1)
+        peers[active[block]] = active[nearest]
+        likeness[active[block]] = np.take_along_axis(correlation, nearest, axis=1).clip(min=0)
+    weights = likeness**_SHARPNESS
+    weights /= weights.sum(axis=1, keepdims=True) + 1e-20
+    return peers, weights, (weights * likeness).sum(axis=1)
+
+
+def _average(values: Bars, peers: np.ndarray, weights: np.ndarray) -> Bars:
+    return np.einsum("spb,sp->bs", np.ascontiguousarray(values.T)[peers], weights)
+
+
+def _slope(effect: Bars, cause: Bars) -> Float[np.ndarray, " stocks"]:
+    return (effect * cause).sum(axis=0) / ((cause**2).sum(axis=0) + 1e-6)
