@@ -2,12 +2,12 @@
 
     jaxstock run --config nasdaq_dpa.py
 
-The prices are downloaded on first use. It takes minutes on two cores; docs/results.md says what to
-expect.
+The prices are downloaded on first use. Each of the five seeds takes a few minutes on two cores;
+docs/results.md says what to expect.
 """
 
 from jaxstock import Config, DataConfig
 
 
 def get_config() -> Config:
-    return Config(model="dpa", data=DataConfig(name="nasdaq"))
+    return Config(model="dpa", seeds=5, data=DataConfig(name="nasdaq"))

@@ -9,7 +9,7 @@ from jaxstock import simulate
 from jaxstock.experiment.settings import configure, has_network
 from jaxstock.models.registry import MODELS
 
-FEATURES = ("return_1", "group_return", "traded_value")
+FEATURES = ("return_1", "group_return", "traded_value_20")
 QUICK = {"quiet": True, "data.features": FEATURES, "data.window": 4, "train.epochs": 3}
 
 NETWORKS = [n for n in MODELS if n != "ensemble" and has_network(configure(n).model)]

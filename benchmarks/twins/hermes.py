@@ -18,7 +18,8 @@ def forward(model, weights, window, mask, groups):
         incidences.append(incidence)
         edges.append(pooled + _aggregate(scale["aggregation"]["Dense_0"], pooled, live, patch))
     fused = _fuse(weights["fuser"], edges, live)
-    scores = 0
+    first, second, last = weights["newest"].values()
+    scores = dense(last, F.relu(dense(second, F.relu(dense(first, window[:, -1])))))
     for scale, own, incidence, e in zip(scales, owns, incidences, fused, strict=True):
         head = scale["head"]
         received = incidence @ dense(scale["group_hidden"], e.flatten(1)) + head["bias"]

@@ -72,6 +72,7 @@ def _fit(
     prices: Any, config: Config, folder: Path | None, resume: bool, quiet: bool, team: Team
 ) -> Run:
     started, used = time.monotonic(), time.process_time()
+    resumed = bool(resume and folder and (folder / "config.json").exists())
     config, panel = prepare(prices, config=config)
     provenance = folders.provenance_of(panel)
     team.require_same([folders.identity(config), provenance["data"]])
@@ -92,7 +93,7 @@ def _fit(
     baselines = [name for name in outcome.scored["test"].scores if name != "model"]
     run = Run(
         config=config,
-        provenance=provenance | {"time": spent | {"resumed": resume}},
+        provenance=provenance | {"time": spent | {"resumed": resumed}},
         metrics=outcome.metrics,
         predictions=_frame(outcome.scored, "model"),
         baselines=pd.concat(

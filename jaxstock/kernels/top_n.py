@@ -139,7 +139,8 @@ def _forward(
 def _backward(saved: tuple[Array, ...], cotangent: Array) -> tuple[Array, Array, Array, None, None]:
     keys, values, mask, queries, output, threshold, highest, total = saved
     scaled = (cotangent / total).astype(values.dtype)
-    mean = (scaled * output).sum(axis=-1, keepdims=True)
+    # A product, not a sum: XLA would join a sum to the large pass below, and store its broadcast.
+    mean = (scaled * output) @ jnp.ones((output.shape[-1], 1), output.dtype)
 
     def block(
         sums: tuple[Array, Array], item: tuple[Array, ...]

@@ -11,12 +11,17 @@ from jaxtyping import Array, Bool, Float
 from jaxstock.config import Config
 from jaxstock.data.samples import Inputs
 from jaxstock.errors import require, require_positive
+from jaxstock.kernels.attention import attention_by_stock
+from jaxstock.kernels.fence import transpose
+from jaxstock.kernels.leading_axis import inner, product, softmax
 from jaxstock.kernels.top_n import top_n_attention, top_n_weights
+from jaxstock.models.layers import Dense, LayerNorm
 from jaxstock.models.protocol import State
 
 Window = Float[Array, "stocks window features"]
 Mask = Bool[Array, " stocks"]
-Tokens = Float[Array, "stocks features hidden"]
+# Stocks come last, so that every operation runs along long rows.
+Tokens = Float[Array, "hidden features stocks"]
 
 # The report shows the neighbours of this many stocks.
 _EXAMPLES = 12
@@ -50,7 +55,7 @@ class DPA(nn.Module):
     importance: bool = True
 
     defaults: ClassVar[dict[str, Any]] = {
-        "data.window": 4,
+        "data.window": 2,
         "train.stocks": 256,
         "train.learning_rate": 5e-3,
         "train.weight_decay": 0.05,
@@ -64,7 +69,7 @@ class DPA(nn.Module):
 
     @nn.compact
     def __call__(self, window: Window, mask: Mask, groups: Array) -> Float[Array, " stocks"]:
-        tokens = window.mT
+        tokens = window.transpose(1, 2, 0)
         paths = ("temporal",) * self.temporal_path + ("feature",) * self.feature_path
         for layer in range(self.layers):
             if self.importance:
@@ -97,7 +102,7 @@ class DPA(nn.Module):
             for name, value in part.items()
         }
         shown = {
-            name: mask @ seen[name] / mask.sum()
+            name: seen[name] @ mask / mask.sum()
             for name in ("importance", "decoder")
             if name in seen
         }
@@ -144,10 +149,9 @@ class Importance(nn.Module):
 
     @nn.compact
     def __call__(self, tokens: Tokens) -> Tokens:
-        logits = nn.Dense(1, use_bias=False)(nn.relu(Embed(self.hidden)(tokens)))
-        weights = nn.softmax(logits[..., 0])
+        weights = softmax(Dense(1, use_bias=False)(nn.relu(Embed(self.hidden)(tokens)))[0])
         self.sow("intermediates", "importance", weights)
-        return jnp.concatenate([weights[..., None], tokens], axis=-1)
+        return jnp.concatenate([weights[None], tokens])
 
 
 class InvertedBlock(nn.Module):
@@ -166,9 +170,8 @@ class InvertedBlock(nn.Module):
         # Attention starts as a mean over the features. This factor lets one of them still be heard.
         loud = tokens * tokens.shape[1] ** 0.5
         value = Embed(self.hidden, own=True, name="value")(loud)
-        query, key, value = (x.reshape(*x.shape[:2], self.heads, -1) for x in (query, key, value))
-        mixed = nn.dot_product_attention(query, key, value).reshape(residual.shape)
-        return FeedForward()(nn.LayerNorm()(mixed + residual))
+        mixed = attention_by_stock(query, key, value, self.heads)
+        return FeedForward()(LayerNorm()(mixed + residual))
 
 
 class DoublePath(nn.Module):
@@ -180,20 +183,20 @@ class DoublePath(nn.Module):
 
     @nn.compact
     def __call__(self, tokens: Tokens, mask: Mask) -> Tokens:
-        hidden = tokens.shape[-1]
-        values = nn.Dense(hidden, use_bias=False, name="value")(tokens).reshape(len(tokens), -1)
+        hidden = len(tokens)
+        values = Dense(hidden, use_bias=False, name="value")(tokens)
+        values = transpose(values.reshape(-1, len(mask)), (1, 0))
         outputs = []
         for path in self.paths:
-            summary = Summary(hidden, name=f"{path}_summary")(
-                tokens.mT if path == "temporal" else tokens
-            )
-            queries = nn.Dense(hidden, use_bias=False, name=f"{path}_query")(summary)
-            keys = nn.Dense(hidden, use_bias=False, name=f"{path}_key")(summary)
+            matrix = tokens.swapaxes(0, 1) if path == "temporal" else tokens
+            summary = Summary(hidden, name=f"{path}_summary")(matrix)
+            queries = Dense(hidden, use_bias=False, name=f"{path}_query")(summary).T
+            keys = Dense(hidden, use_bias=False, name=f"{path}_key")(summary).T
             self.sow("intermediates", path, (queries, keys))
             found = top_n_attention(queries, keys, values, mask, self.neighbour_share)
-            outputs.append(found.reshape(tokens.shape))
+            outputs.append(transpose(found, (1, 0)).reshape(tokens.shape))
         joined = Gate()(outputs) if self.gate else sum(outputs) / len(outputs)
-        return FeedForward()(nn.LayerNorm()(tokens + joined))
+        return FeedForward()(LayerNorm()(tokens + joined))
 
 
 class Summary(nn.Module):
@@ -202,10 +205,10 @@ class Summary(nn.Module):
     hidden: int
 
     @nn.compact
-    def __call__(self, matrix: Float[Array, "stocks rows columns"]) -> Float[Array, "stocks rows"]:
-        queries = nn.Dense(self.hidden, use_bias=False)(matrix)
-        keys = nn.Dense(self.hidden, use_bias=False)(matrix.mT)
-        return (nn.softmax(queries @ keys.mT) * matrix).sum(axis=-1)
+    def __call__(self, matrix: Float[Array, "columns rows stocks"]) -> Float[Array, "rows stocks"]:
+        queries = Dense(self.hidden, use_bias=False)(matrix)
+        keys = Dense(self.hidden, use_bias=False)(matrix.swapaxes(0, 1))
+        return inner(softmax(product(keys.swapaxes(0, 1), queries)), matrix)
 
 
 class Gate(nn.Module):
@@ -213,20 +216,19 @@ class Gate(nn.Module):
 
     @nn.compact
     def __call__(self, outputs: list[Tokens]) -> Tokens:
-        hidden = outputs[0].shape[-1]
-        passed = [jnp.tanh(nn.Dense(hidden)(output)) * output for output in outputs]
+        hidden = len(outputs[0])
+        passed = [jnp.tanh(Dense(hidden)(output)) * output for output in outputs]
         if len(passed) == 1:
             return passed[0]
-        share = nn.sigmoid(nn.Dense(hidden, use_bias=False)(jnp.concatenate(outputs, axis=-1)))
+        share = nn.sigmoid(Dense(hidden, use_bias=False)(jnp.concatenate(outputs)))
         return passed[1] * share + passed[0] * (1 - share)
 
 
 class FeedForward(nn.Module):
     @nn.compact
     def __call__(self, tokens: Tokens) -> Tokens:
-        hidden = tokens.shape[-1]
-        inner = nn.relu(nn.Dense(hidden)(tokens))
-        return nn.LayerNorm()(tokens + nn.Dense(hidden)(inner))
+        hidden = nn.relu(Dense(len(tokens))(tokens))
+        return LayerNorm()(tokens + Dense(len(tokens))(hidden))
 
 
 class Decoder(nn.Module):
@@ -234,12 +236,12 @@ class Decoder(nn.Module):
 
     @nn.compact
     def __call__(self, tokens: Tokens) -> Float[Array, " stocks"]:
-        weights = nn.softmax(nn.Dense(1, use_bias=False)(tokens)[..., 0])
+        weights = softmax(Dense(1, use_bias=False)(tokens)[0])
         self.sow("intermediates", "decoder", weights)
-        mixed = (weights[..., None] * tokens).sum(axis=1)
+        mixed = product(tokens, weights[:, None])[:, 0]
         # The deviation starts near exp(0), so the mean starts at -1 to centre the scores.
-        mean = nn.Dense(1, bias_init=nn.initializers.constant(-1.0))(mixed)
-        return (mean + jnp.exp(jnp.tanh(nn.Dense(1)(mixed))))[:, 0]
+        mean = Dense(1, bias_init=nn.initializers.constant(-1.0))(mixed)
+        return (mean + jnp.exp(jnp.tanh(Dense(1)(mixed))))[0]
 
 
 class Embed(nn.Module):
@@ -253,12 +255,15 @@ class Embed(nn.Module):
 
     @nn.compact
     def __call__(self, tokens: Tokens) -> Tokens:
-        _, features, length = tokens.shape
+        length, features, _ = tokens.shape
         bias = self.param(
             "bias", nn.initializers.normal(1.0 if self.own else 0.5), (features, self.hidden)
         )
         kernel = self.param("kernel", _SMALL, (features,) * self.own + (length, self.hidden))
-        return (jnp.einsum("nft,fth->nfh", tokens, kernel) if self.own else tokens @ kernel) + bias
+        # A row of ones makes the same product add the bias.
+        rows = jnp.pad(tokens, ((0, 1), (0, 0), (0, 0)), constant_values=1)
+        maps = jnp.hstack([jnp.broadcast_to(kernel, (features, *kernel.shape[-2:])), bias[:, None]])
+        return (maps.mT @ rows.swapaxes(0, 1)).swapaxes(0, 1)
 
 
 def _examples(stocks: int) -> np.ndarray:

@@ -28,7 +28,7 @@ class Ensemble:
         shrinkage: The share of the weight that is spread evenly, whatever validation says.
     """
 
-    members: tuple[Any, ...] = ("mlp", "lstm", "ridge")
+    members: tuple[Any, ...] = ("mlp", "gated_mlp", "lightgbm")
     shrinkage: float = 0.25
 
     def __post_init__(self) -> None:

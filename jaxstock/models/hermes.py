@@ -15,6 +15,7 @@ from jaxstock.kernels.fusion import fuse
 from jaxstock.kernels.hyperedges import pool, spread
 from jaxstock.kernels.moving_aggregation import lead_lag_weights, moving_aggregation
 from jaxstock.kernels.strided import strided_convolution
+from jaxstock.models.baselines.mlp import MLP
 from jaxstock.models.protocol import State
 
 Window = Float[Array, "stocks window features"]
@@ -43,6 +44,7 @@ class Hermes(nn.Module):
         fusion: False leaves out the Mahalanobis fusion between scales.
         lead_lag: False leaves out the moving aggregation.
         skip: False leaves out the path from a stock's own features to its score.
+        shortcut: That path also has an MLP on the newest bar's features. The paper's has none.
     """
 
     hidden: int = 8
@@ -53,8 +55,9 @@ class Hermes(nn.Module):
     fusion: bool = True
     lead_lag: bool = True
     skip: bool = True
+    shortcut: bool = True
 
-    defaults: ClassVar[dict[str, Any]] = {"data.window": 16}
+    defaults: ClassVar[dict[str, Any]] = {"data.window": 4, "rank": {"train.average_epochs": 4.0}}
 
     def __call__(self, window: Window, mask: Mask, groups: Groups) -> Float[Array, " stocks"]:
         live = mask @ groups > 0
@@ -63,13 +66,15 @@ class Hermes(nn.Module):
         if self.fusion and self.multi_scale:
             edges = self.fuser(edges, live)
         stages = zip(self.scales, views, edges, strict=True)
-        return sum((scale.predict(view, e, groups) for scale, view, e in stages), jnp.zeros(()))
+        scores = sum((scale.predict(view, e, groups) for scale, view, e in stages), jnp.zeros(()))
+        return scores + self.newest(window, mask, groups) if self.skip and self.shortcut else scores
 
     def setup(self) -> None:
         kept = list(zip(self.strides, self.patches, strict=True))[: None if self.multi_scale else 1]
         shared = (self.hidden, self.width, self.lead_lag, self.skip)
         self.scales = [Scale(stride, patch, *shared) for stride, patch in kept]
         self.fuser = Fusion()
+        self.newest = MLP((2 * self.width, self.width))
 
     @nn.nowrap
     def configure(self, config: Config, inputs: Inputs) -> "Hermes":

@@ -34,6 +34,7 @@ MODELS = {
     "adv_alstm": Entry("baselines.recurrent:AdvALSTM", _DIRECTION, "adversarially trained ALSTM"),
     "dtml": Entry("baselines.dtml:DTML", _DIRECTION, "ALSTM with attention across stocks"),
     "mlp": Entry("baselines.mlp:MLP", _RANK, "small network on the newest features"),
+    "gated_mlp": Entry("baselines.mlp:GatedMLP", _RANK, "the same, with products of features"),
     "lightgbm": Entry("baselines.trees:LightGBM", _RANK, "boosted trees (needs the extra)"),
     "ridge": Entry("baselines.ridge:Ridge", ("rank",), "ridge regression on the newest features"),
     "reversal": Entry("baselines.reversal:Reversal", ("rank",), "minus the last return"),

@@ -48,10 +48,17 @@ def some_stocks(batch: Batch, count: int | None, key: PRNGKeyArray) -> Batch:
     """The batch with at most `count` stocks, drawn at random."""
     if count is None or count >= len(batch.groups):
         return batch
-    kept = jax.random.permutation(key, len(batch.groups))[:count]
+    kept = _shuffled(len(batch.groups), key)[:count]
     # The labels' order is that of all stocks, so the loss must find it anew.
     targets = {name: values[:, kept] for name, values in batch.targets.items() if name != "order"}
     return Batch(batch.window[:, kept], batch.mask[:, kept], batch.groups[kept], targets)
+
+
+def _shuffled(count: int, key: PRNGKeyArray) -> Int[Array, " count"]:
+    """Random bits above each index: one sort of plain integers, the fastest kind on a CPU."""
+    low = jnp.uint32(2 ** count.bit_length() - 1)
+    keys = (jax.random.bits(key, (count,)) & ~low) | jnp.arange(count, dtype=jnp.uint32)
+    return (jax.lax.sort(keys, is_stable=False) & low).astype(jnp.int32)
 
 
 def split_batch(batch: Batch, layout: Layout) -> Batch:

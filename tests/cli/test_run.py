@@ -62,7 +62,7 @@ def test_a_run_says_what_it_picked_and_never_reuses_a_default_folder(files, caps
         assert main(["run", "--model", "reversal", "--data.path", "prices.csv"]) == 0
     assert sorted(path.name for path in (files / "runs").iterdir()) == ["reversal", "reversal-2"]
     text = " ".join(capsys.readouterr().out.split())
-    for said in ("validation from 2018-", "Features (26)", "clustered from training", "ridge"):
+    for said in ("validation from 2018-", "Features (40)", "clustered from training", "ridge"):
         assert said in text
 
 

@@ -7,7 +7,7 @@ from jaxstock.models.hcgnn import HCGNN
 from jaxstock.training.continual import information, parameter_importance
 from jaxstock.training.learner import Batch
 
-SMALL = {"attention": 4, "channels": 4, "width": 2, "hidden": 8, "horizon": 2}
+SMALL = {"attention": 4, "channels": 4, "width": 2, "hidden": 8}
 RANDOM = np.random.default_rng(0)
 WINDOWS = RANDOM.normal(size=(3, 4, 6, 2)).astype(np.float32)
 MASKS = np.array([[1, 1, 1, 0], [1, 1, 1, 1], [0, 0, 0, 0]], bool)

@@ -60,10 +60,13 @@ def by_the_equations(model, weights):
         if model.skip:
             hidden = relu(dense(scale["encoder"], nodes[i][stock].ravel())[1:])
             scores[stock] += dense(scale["head"]["own"], hidden)[0]
+    if model.skip and model.shortcut:
+        first, second, last = weights["newest"].values()
+        scores += dense(last, relu(dense(second, relu(dense(first, WINDOW[:, -1])))))[:, 0]
     return scores
 
 
-@pytest.mark.parametrize("without", [None, "fusion", "multi_scale", "lead_lag", "skip"])
+@pytest.mark.parametrize("without", [None, "fusion", "multi_scale", "lead_lag", "skip", "shortcut"])
 def test_the_forward_pass_and_each_ablation_match_the_equations(without):
     model = Hermes(hidden=2, width=4, patches=(3, 2, 2), **({without: False} if without else {}))
     weights = equations.random_weights(model, WINDOW, MASK, GROUPS)

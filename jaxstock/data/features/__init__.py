@@ -18,6 +18,7 @@ SETS = {
     "peers": "peers",
     "zoomstock": "zoomstock",
     "intraday": "intraday",
+    "published": "published",
     "published_leaky": "leaky",
 }
 

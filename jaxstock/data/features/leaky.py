@@ -7,10 +7,10 @@ that the price will rise. They are here for comparison, and as a real leak for t
 
 import numpy as np
 
-from jaxstock.data.features.trailing import Field, mean
+from jaxstock.data.features.published import averages
+from jaxstock.data.features.trailing import Field
 from jaxstock.data.panel import Panel
 
 
 def features(panel: Panel) -> dict[str, Field]:
-    scaled = panel.price / np.fmax.reduce(panel.price, axis=0)
-    return {f"leaky_mean_{n}": mean(scaled, n) for n in (5, 10, 20, 30)} | {"leaky_close": scaled}
+    return averages("leaky", panel.price, np.fmax.reduce(panel.price, axis=0))

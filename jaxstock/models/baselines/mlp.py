@@ -7,6 +7,8 @@ from jaxtyping import Array, Bool, Float
 
 from jaxstock.errors import require, require_positive
 
+Units = Float[Array, "stocks hidden"]
+
 
 class MLP(nn.Module):
     """A multi-layer perceptron on the newest bars' features.
@@ -21,7 +23,12 @@ class MLP(nn.Module):
 
     defaults: ClassVar[dict[str, Any]] = {
         "data.window": 2,
-        "rank": {"train.epochs": 24, "train.patience": 8, "train.average_epochs": 4.0},
+        "rank": {
+            "train.epochs": 24,
+            "train.patience": 8,
+            "train.average_epochs": 4.0,
+            "train.refit_epochs": 4,
+        },
     }
 
     def __post_init__(self) -> None:
@@ -37,6 +44,19 @@ class MLP(nn.Module):
         groups: Float[Array, "stocks groups"],
     ) -> Float[Array, " stocks"]:
         hidden = window[:, -self.lags :].reshape(len(window), -1)
-        for width in self.hidden:
-            hidden = nn.relu(nn.Dense(width)(hidden))
+        for layer, width in enumerate(self.hidden):
+            hidden = nn.relu(nn.Dense(width)(hidden)) if layer else self._first(hidden, width)
         return nn.Dense(1)(hidden)[:, 0]
+
+    def _first(self, features: Units, width: int) -> Units:
+        return nn.relu(nn.Dense(width)(features))
+
+
+class GatedMLP(MLP):
+    """An MLP whose first layer forms products, such as a move times the volume behind it.
+
+    That layer is the SwiGLU of Shazeer, "GLU Variants Improve Transformer".
+    """
+
+    def _first(self, features: Units, width: int) -> Units:
+        return nn.silu(nn.Dense(width)(features)) * nn.Dense(width)(features)

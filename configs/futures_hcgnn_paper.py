@@ -1,0 +1,18 @@
+"""HCGNN on Chinese futures by its paper's recipe: no lags in the graph, no fade, no averaging.
+
+    jaxstock run --config futures_hcgnn_paper.py
+
+The paper's own data is not public. docs/results.md says what to expect.
+"""
+
+from jaxstock import BacktestConfig, Config, DataConfig, TrainConfig
+from jaxstock.models.hcgnn import HCGNN
+
+
+def get_config() -> Config:
+    return Config(
+        model=HCGNN(lags=0, fade=0),
+        data=DataConfig(name="futures"),
+        train=TrainConfig(average_epochs=0),
+        backtest=BacktestConfig(rebalance=2),
+    )

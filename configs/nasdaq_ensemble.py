@@ -1,0 +1,13 @@
+"""Two MLPs and LightGBM, blended, on 1,026 NASDAQ stocks, ranking the next day's returns.
+
+    jaxstock run --config nasdaq_ensemble.py
+
+The prices are downloaded on first use. It needs the `lightgbm` extra, and takes a few minutes on
+two cores; docs/results.md says what to expect.
+"""
+
+from jaxstock import Config, DataConfig
+
+
+def get_config() -> Config:
+    return Config(model="ensemble", seeds=5, data=DataConfig(name="nasdaq"))
