@@ -6,8 +6,9 @@ The prices are downloaded on first use. Each of the five seeds takes a few minut
 docs/results.md says what to expect.
 """
 
-from jaxstock import Config, DataConfig
+from jaxstock import Config, DataConfig, TrainConfig
 
 
 def get_config() -> Config:
-    return Config(model="dpa", seeds=5, data=DataConfig(name="sp500"))
+    # On NASDAQ and NYSE the validation IC stops rising by the third epoch.
+    return Config(model="dpa", seeds=5, data=DataConfig(name="sp500"), train=TrainConfig(epochs=3))

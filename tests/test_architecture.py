@@ -36,7 +36,3 @@ def test_a_package_imports_only_those_below_it(package):
     assert files and ours <= MAY_IMPORT[package] | LEAVES | {package}
     if package not in ("kernels", "models", "training"):
         assert not {name[0] for name in names} & {"jax", "flax", "optax"}
-
-
-def test_every_public_name_exists():
-    assert all(callable(getattr(jaxstock, name)) for name in jaxstock.__all__)

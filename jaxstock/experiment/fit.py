@@ -76,7 +76,7 @@ def _fit(
     config, panel = prepare(prices, config=config)
     provenance = folders.provenance_of(panel)
     team.require_same([folders.identity(config), provenance["data"]])
-    warnings = (*panel.notes, *health.summary(panel))
+    warnings = (*panel.notes, *health.summary(panel, config.data.calendar))
 
     def start(preparation: Preparation) -> None:
         if folder:

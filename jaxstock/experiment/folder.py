@@ -145,7 +145,9 @@ def read_header(folder: Path) -> dict[str, Any]:
     """The content of config.json."""
     try:
         header: dict[str, Any] = json.loads((folder / "config.json").read_bytes())
-        newer, _ = header["format"] > FORMAT, header["config"]
+        # A newer format may lay out everything else differently.
+        if not (newer := header["format"] > FORMAT):
+            _ = header["config"]
     except (KeyError, OSError, TypeError, ValueError) as error:
         raise JaxstockError(f"{folder} is not a run folder: no jaxstock config.json.") from error
     if newer:

@@ -126,7 +126,9 @@ def _run_trial(
 
     def on_epoch(record: Mapping[str, Any]) -> None:
         epochs.append(record)
-        if record["seed"] == config.train.seed and math.isfinite(record["quality"]):
+        # One member's score says too little about an ensemble's to prune on.
+        first = record["seed"] == config.train.seed and "member" not in record
+        if first and math.isfinite(record["quality"]):
             trial.report(record["quality"], record["epoch"])
             if trial.should_prune():
                 raise optuna.TrialPruned

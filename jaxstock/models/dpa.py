@@ -57,13 +57,14 @@ class DPA(nn.Module):
     defaults: ClassVar[dict[str, Any]] = {
         "data.window": 2,
         "train.stocks": 256,
-        "train.learning_rate": 5e-3,
+        "train.learning_rate": 3e-3,
         "train.weight_decay": 0.05,
         "rank": {
             "train.loss": "ic_mse",
             "train.loss_weight": 0.1,
-            "train.epochs": 14,
+            "train.patience": 2,
             "train.average_epochs": 3.0,
+            "train.refit_epochs": 1,
         },
     }
 

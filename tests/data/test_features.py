@@ -29,6 +29,8 @@ def test_features_match_their_definitions():
         "overnight": np.log(PANEL.wide("open")) - close.ffill().shift(),
         "volatility": (change**2).rolling(20, min_periods=5).mean() ** 0.5 + 1e-4,
         "place_in_range": (close - low) / (high - low) - 0.5,
+        "middle_return": (high + low - (high + low).ffill().shift()) / 2,
+        "traded_value_1": close + np.log(PANEL.wide("volume")),
     }
     for name, values in expected.items():
         np.testing.assert_allclose(
@@ -45,7 +47,10 @@ def test_a_split_in_the_raw_close_changes_no_feature_when_there_is_an_adjusted_o
         np.testing.assert_allclose(values, expected[name], atol=1e-5, err_msg=name)
 
 
-@pytest.mark.parametrize(("name", "leaks"), [("ohlcv", False), ("published_leaky", True)])
+@pytest.mark.parametrize(
+    ("name", "leaks"),
+    [("ohlcv", False), ("peers", False), ("published", False), ("published_leaky", True)],
+)
 def test_only_the_set_that_says_so_sees_the_future(name, leaks):
     first, second = (compute(panel, [name]) for panel in (PANEL, altered_after(PANEL, 150)))
     same = [np.array_equal(first[k][:151], second[k][:151], equal_nan=True) for k in first]

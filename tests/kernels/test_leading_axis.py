@@ -1,0 +1,69 @@
+"""Each kernel with a backward pass by hand, against JAX's own functions and autodiff."""
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pytest
+
+from jaxstock.kernels import leading_axis
+from jaxstock.kernels.attention import attention, attention_plain
+from jaxstock.kernels.fence import fenced, transpose
+
+# Ours, the reference, and the arguments' shapes, where None is the length of the first axis.
+CASES = {
+    "inner": (leading_axis.inner, lambda a, b: (a * b).sum(0), [(None, 3), (None, 3)]),
+    "softmax": (leading_axis.softmax, lambda x: jax.nn.softmax(x, 0), [(None, 2, 3)]),
+    "standardise": (
+        lambda x: leading_axis.standardise(x, 1e-3),
+        lambda x: jax.nn.standardize(x, 0, epsilon=1e-3),
+        [(None, 3)],
+    ),
+    "expand": (
+        lambda x: leading_axis.expand(x, (len(x), 2, 3)),
+        lambda x: x[:, None, None] * jnp.ones((2, 3)),
+        [(None,)],
+    ),
+    "product": (
+        leading_axis.product,
+        lambda a, b: jnp.einsum("rin,icn->rcn", a, b),
+        [(2, None, 3), (None, 4, 3)],
+    ),
+    "transpose": (
+        lambda x: transpose(x, (2, 0, 1)),
+        lambda x: x.transpose(2, 0, 1),
+        [(None, 2, 3)],
+    ),
+    "attention": (attention, attention_plain, [(2, 3, 4), (2, 3, None), (2, 3, None)]),
+    "attention with huge logits": (
+        lambda q, k, v: attention(40 * q, k, v) / 40,
+        lambda q, k, v: attention_plain(40 * q, k, v) / 40,
+        [(2, 3, 4), (2, 3, None), (2, 3, None)],
+    ),
+}
+
+
+@pytest.mark.parametrize("rows", [5, 70])
+@pytest.mark.parametrize("name", CASES)
+def test_value_and_gradients_match_the_plain_form(name, rows):
+    *functions, shapes = CASES[name]
+    random = np.random.default_rng(0)
+    given = [random.standard_normal([n or rows for n in shape], np.float32) for shape in shapes]
+
+    def both_ways(function, *given):
+        output, back = jax.vjp(function, *given)
+        return output, *back(jnp.cos(jnp.arange(output.size)).reshape(output.shape))
+
+    ours, plain = (jax.jit(both_ways, static_argnums=0)(f, *given) for f in functions)
+    for found, wanted in zip(ours, plain, strict=True):
+        np.testing.assert_allclose(found, wanted, atol=1e-4)
+
+
+@pytest.mark.skipif(jax.default_backend() != "cpu", reason="the fence is for CPUs")
+def test_xla_still_keeps_a_fenced_function_apart():
+    """If it stops, results stay the same, but DPA-STIFormer gets about ten times slower."""
+
+    def fusions(function):
+        compiled = jax.jit(lambda x: function(2 * x) + 1).lower(np.ones(64, np.float32)).compile()
+        return compiled.as_text().count(" fusion(")
+
+    assert fusions(fenced(jnp.sin)) > fusions(jnp.sin)

@@ -1,0 +1,35 @@
+"""The notebooks run in their small mode, and are stored without output."""
+
+import json
+from pathlib import Path
+
+import pytest
+
+ROOT = Path(__file__).parent.parent
+NOTEBOOKS = {
+    path.stem: [c for c in json.loads(path.read_bytes())["cells"] if c["cell_type"] == "code"]
+    for path in sorted(ROOT.glob("notebooks/*.ipynb"))
+}
+# What must hold of each notebook's variables at its end.
+OUTCOMES = {
+    "quick_start": lambda v: v["run"].metrics["test"]["model"]["ic"] > 0.03,
+    "own_prices": lambda v: len(v["scores"]) > 20 and Path("runs/mine/report.html").exists(),
+    "five_models": lambda v: {"hermes", "dpa", "temop"} < set(v["comparison"].table().index),
+    "benchmarks": lambda v: max(v["ics"].values()) - min(v["ics"].values()) < 1e-3,
+}
+
+
+@pytest.mark.parametrize("name", NOTEBOOKS)
+def test_a_notebook_runs(name, tmp_path, monkeypatch):
+    monkeypatch.setenv("JAXSTOCK_SMALL", "1")
+    monkeypatch.chdir(tmp_path)
+    variables = {}
+    for cell in NOTEBOOKS[name]:
+        exec("".join(cell["source"]), variables)
+        variables["SOURCE"] = ROOT
+    assert OUTCOMES[name](variables)
+
+
+def test_they_share_one_set_up_cell_and_hold_no_output():
+    assert len({"".join(cells[0]["source"]) for cells in NOTEBOOKS.values()}) == 1
+    assert not any(c["outputs"] or c["execution_count"] for cs in NOTEBOOKS.values() for c in cs)
