@@ -3,7 +3,7 @@
     jaxstock run --config acl18_zoomstock
 
 It takes about two minutes. Expect an accuracy that cannot be told from 0.5, like every baseline's;
-docs/models/zoomstock.md has the figures.
+docs/results.md has the figures.
 """
 
 from jaxstock import Config, DataConfig

@@ -3,7 +3,7 @@
     jaxstock run --config cme_hcgnn.py
 
 Expect the error of "the price stays put", and a gap forecast that clearly beats the trailing gap.
-docs/models/hcgnn.md has the figures.
+docs/results.md has the figures.
 """
 
 from jaxstock import Config, DataConfig
