@@ -1,5 +1,7 @@
 """Where jaxstock keeps files, and how it writes them so that none is ever half there."""
 
+import functools
+import hashlib
 import json
 import math
 import os
@@ -13,8 +15,15 @@ import platformdirs
 
 
 def cache_dir() -> Path:
-    """The folder for parsed panels and compiled programs. `JAXSTOCK_CACHE` moves it."""
+    """The folder for parsed panels, features and compiled programs. `JAXSTOCK_CACHE` moves it."""
     return Path(os.environ.get("JAXSTOCK_CACHE") or platformdirs.user_cache_dir("jaxstock"))
+
+
+@functools.cache
+def code_fingerprint(*packages: str) -> str:
+    """A hash of these parts of jaxstock's source, so that nothing cached outlives its code."""
+    files = (path for name in packages for path in (Path(__file__).parent / name).rglob("*.py"))
+    return hashlib.sha256(b"".join(path.read_bytes() for path in sorted(files))).hexdigest()
 
 
 @contextmanager

@@ -1,20 +1,25 @@
 """From prices to a model's inputs, with whatever that needs fitted on training bars alone."""
 
 import dataclasses
-from collections.abc import Mapping
+import json
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from jaxtyping import Bool
+from jaxtyping import Bool, Float
 
 from jaxstock.config import DataConfig
 from jaxstock.data.clusters import cluster, membership
+from jaxstock.data.feature_cache import Stored, cached
 from jaxstock.data.features import compute
 from jaxstock.data.features.trailing import Field
 from jaxstock.data.panel import Panel
 from jaxstock.data.samples import Inputs
 from jaxstock.data.scaling import center_and_spread, standardise
 from jaxstock.errors import JaxstockError, listing
+
+Scalers = Mapping[str, tuple[float, float | None]]
+Stack = Float[np.ndarray, "dates features stocks"]
 
 
 @dataclass(frozen=True)
@@ -35,38 +40,56 @@ class Preparation:
     clustered: bool
     excluded: tuple[str, ...]
     features: tuple[str, ...]
-    scalers: Mapping[str, tuple[float, float | None]]
+    scalers: Scalers
 
 
 def fit_inputs(
-    panel: Panel, data: DataConfig, training: slice, excluded: tuple[str, ...] = ()
+    panel: Panel,
+    data: DataConfig,
+    training: slice,
+    excluded: tuple[str, ...] = (),
+    cache: bool = False,
 ) -> tuple[Preparation, Inputs]:
     """Fit on the `training` bars, and make the inputs of the whole panel."""
     groups = panel.groups or cluster(panel.take(training), data.clusters)
     grouped = dataclasses.replace(panel, groups=groups)
-    raw = compute(grouped, data.features or ())
-    scalers = {}
-    for name, values in raw.items() if data.scaling == "train" else ():
-        center, spread = center_and_spread(values[training].reshape(1, -1))
-        finite = spread.item() if np.isfinite(spread).all() else None
-        scalers[name] = (np.nan_to_num(center).item(), finite)
-    preparation = Preparation(
-        panel.symbols, dict(groups), not panel.groups, excluded, tuple(raw), scalers
+
+    def make() -> Stored:
+        raw = compute(grouped, data.features or ())
+        names, scalers = tuple(raw), {}
+        for name, values in raw.items() if data.scaling == "train" else ():
+            center, spread = center_and_spread(values[training].reshape(1, -1))
+            finite = spread.item() if np.isfinite(spread).all() else None
+            scalers[name] = (np.nan_to_num(center).item(), finite)
+        features = _scaled(raw, names, data, scalers)
+        return {"fitted": np.array(json.dumps([names, scalers])), "features": features}
+
+    made = _made(grouped, data, training, make, cache)
+    names, scalers = json.loads(made["fitted"].item())
+    pairs = {name: (center, spread) for name, (center, spread) in scalers.items()}
+    fitted = Preparation(
+        panel.symbols, dict(groups), not panel.groups, excluded, tuple(names), pairs
     )
-    return preparation, _inputs(grouped, raw, data, preparation)
+    return fitted, _inputs(grouped, made["features"], data, fitted)
 
 
-def make_inputs(panel: Panel, data: DataConfig, preparation: Preparation) -> Inputs:
+def make_inputs(panel: Panel, data: DataConfig, fitted: Preparation, cache: bool = False) -> Inputs:
     """The inputs of any panel. A symbol keeps its trained groups unless it is given others."""
-    groups = {**preparation.groups, **({} if preparation.clustered else panel.groups)}
+    groups = {**fitted.groups, **({} if fitted.clustered else panel.groups)}
     grouped = dataclasses.replace(panel, groups=groups)
-    raw = compute(grouped, data.features or ())
-    if missing := [name for name in preparation.features if name not in raw]:
-        raise JaxstockError(
-            f"The model was trained on {listing(missing)}, which cannot be made from this data's "
-            f"columns ({listing(panel.fields)}). Give data with the columns that training had."
-        )
-    return _inputs(grouped, raw, data, preparation)
+
+    def make() -> Stored:
+        raw = compute(grouped, data.features or ())
+        if missing := [name for name in fitted.features if name not in raw]:
+            raise JaxstockError(
+                f"The model was trained on {listing(missing)}, which cannot be made from this "
+                f"data's columns ({listing(panel.fields)}). Give data with the columns that "
+                "training had."
+            )
+        return {"features": _scaled(raw, fitted.features, data, fitted.scalers)}
+
+    made = _made(grouped, data, (fitted.features, fitted.scalers), make, cache)
+    return _inputs(grouped, made["features"], data, fitted)
 
 
 def with_history(panel: Panel, window: int) -> Bool[np.ndarray, "dates stocks"]:
@@ -75,17 +98,32 @@ def with_history(panel: Panel, window: int) -> Bool[np.ndarray, "dates stocks"]:
     return priced & (np.cumsum(priced, axis=0, dtype=np.int32) >= window)
 
 
-def _inputs(panel: Panel, raw: dict[str, Field], data: DataConfig, fitted: Preparation) -> Inputs:
+def _made(
+    panel: Panel, data: DataConfig, fitting: object, make: Callable[[], Stored], cache: bool
+) -> Stored:
+    # A user's function may have changed since, or read other files.
+    ours = all(isinstance(item, str) for item in data.features or ())
+    return cached(panel, (data.features, data.scaling, fitting), make) if cache and ours else make()
+
+
+def _scaled(
+    raw: dict[str, Field], names: Sequence[str], data: DataConfig, scalers: Scalers
+) -> Stack:
     """Empties `raw` as it goes, so that the features are never in memory twice."""
-    features = np.empty((panel.shape[0], len(fitted.features), panel.shape[1]), np.float32)
-    for index, name in enumerate(fitted.features):
+    dates, stocks = raw[names[0]].shape
+    features = np.empty((dates, len(names), stocks), np.float32)
+    for index, name in enumerate(names):
         values = raw.pop(name)
         if data.scaling == "cross_section":
             values = standardise(values, *center_and_spread(values))
         elif data.scaling == "train":
-            center, spread = fitted.scalers[name]
+            center, spread = scalers[name]
             values = standardise(values, np.array(center), np.array(spread or np.inf))
         features[:, index] = np.where(np.isnan(values), 0, values)
+    return features
+
+
+def _inputs(panel: Panel, features: Stack, data: DataConfig, fitted: Preparation) -> Inputs:
     window = data.window or 1
     groups, group_names = membership(panel)
     return Inputs(

@@ -36,7 +36,9 @@ class Fold:
     fitted_until: pd.Timestamp
 
 
-def make_samples(config: Config, panel: Panel, edges: Edges) -> tuple[Preparation, Samples]:
+def make_samples(
+    config: Config, panel: Panel, edges: Edges, cache: bool = False
+) -> tuple[Preparation, Samples]:
     """What models may learn from. The test period is cut off, with symbols that list in it."""
     task, data = get_task(config.task), config.data
     check_lengths(edges, data.window or 1, task.reach(config))
@@ -47,7 +49,7 @@ def make_samples(config: Config, panel: Panel, edges: Edges) -> tuple[Preparatio
     training = slice(edges[0].min(), edges[1].max())
     eligible = task.eligible(panel.take(training), config) if task.eligible else True
     excluded = tuple(np.array(panel.symbols, object)[np.flatnonzero(np.logical_not(eligible))])
-    preparation, inputs = fit_inputs(panel, data, training, excluded)
+    preparation, inputs = fit_inputs(panel, data, training, excluded, cache)
 
     splits = assign(panel, edges, task.reach(config), data.calendar)
     train, valid = splits.train & inputs.live, splits.valid & inputs.live

@@ -65,7 +65,7 @@ def execute(
     fitted, history = [], []
     parts: dict[str, list[Part]] = {"valid": [], "test": []}
     for index, edges in enumerate(schedule):
-        preparation, samples = folds.make_samples(config, panel, edges)
+        preparation, samples = folds.make_samples(config, panel, edges, cache=True)
         if index == 0:
             folds.check_model(config.model, samples, config)
             on_start(preparation)
@@ -82,7 +82,7 @@ def execute(
         fitted.append(Fold(preparation, final["model"], samples.inputs.panel.dates[-1]))
         del samples  # A large universe has no room for two copies of its features.
 
-        inputs = make_inputs(panel, config.data, preparation)
+        inputs = make_inputs(panel, config.data, preparation, cache=True)
         cells = {"valid": whole.valid & (index == 0), "test": whole.test & (owner == index)}
         # Validation is scored by the models as they were before they learnt from it.
         for (split, marked), states in zip(cells.items(), (chosen, final), strict=True):

@@ -147,7 +147,7 @@ def _run_trial(
 
 
 def _quality(config: Config, panel: Panel, edges: Edges, on_epoch: fitting.OnEpoch) -> float:
-    _, samples = fold.make_samples(config, panel, edges)
+    _, samples = fold.make_samples(config, panel, edges, cache=True)
     states, _ = fold.fit_model(config.model, samples, config, on_epoch=on_epoch)
     judge, rows = fitting.validator(samples, config), rows_of(samples.valid)
     outputs = (fold.outputs_of(config.model, s, samples.inputs, rows, config) for s in states)

@@ -18,9 +18,9 @@ _ADVICE = (
 _CONTAINER_LIMIT = Path("/sys/fs/cgroup/memory.max")
 
 
-def compile_to_fit(function: Any, *arguments: Any) -> Callable[..., Any]:
-    """Compile a jitted function for these arguments, and refuse it if it cannot fit."""
-    compiled: Any = function.lower(*arguments).compile()
+def compile_to_fit(lowered: jax.stages.Lowered) -> Callable[..., Any]:
+    """Compile a program, and refuse it if it cannot fit."""
+    compiled: Any = lowered.compile()
     if (sizes := compiled.memory_analysis()) and (room := device_memory()):
         need = sizes.argument_size_in_bytes + sizes.output_size_in_bytes + sizes.temp_size_in_bytes
         if need > room:

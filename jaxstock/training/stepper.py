@@ -1,6 +1,7 @@
 """Running a program's epochs on the devices. Between epochs, states are arrays on the host."""
 
 from collections.abc import Callable, Mapping
+from concurrent.futures import ThreadPoolExecutor
 from typing import Any, NamedTuple
 
 import flax.linen as nn
@@ -43,13 +44,22 @@ def make_stepper(
         pairs += pairs[:1] * (lanes - len(pairs))
         return jax.tree.map(lambda *parts: layout.place(np.stack(parts), "seeds"), *pairs)
 
-    first = compile_to_fit(jax.jit(program.start, out_shardings=layout.sharding()), 0, feed)
+    starting = jax.jit(program.start, out_shardings=layout.sharding()).lower(0, feed)
+    shapes = jax.tree.map(
+        lambda x: jax.ShapeDtypeStruct(
+            (lanes, *x.shape), x.dtype, sharding=layout.sharding("seeds")
+        ),
+        (starting.out_info, _schedule(rows, train, 0, 1)),
+    )
+    # XLA compiles the one while Python traces the other.
+    with ThreadPoolExecutor(1) as pool:
+        compiling = pool.submit(compile_to_fit, starting)
+        advance = compile_to_fit(jitted_epoch(program, layout).lower(shapes, feed))
+        first = compiling.result()
 
     def start(seed: int) -> TrainState:
         state: TrainState = jax.device_get(first(seed, feed))
         return state
-
-    advance = compile_to_fit(jitted_epoch(program, layout), own({0: start(0)}), feed)
 
     def epoch(states: Mapping[int, TrainState]) -> list[tuple[TrainState, float]]:
         results, pairs = [], list(states.items())

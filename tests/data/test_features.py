@@ -14,9 +14,11 @@ from tests.markets import altered_after, market
 PANEL = market(bars=200)
 
 
-def test_the_trailing_mean_matches_pandas():
-    expected = PANEL.wide().rolling(8, min_periods=2).mean()
-    np.testing.assert_allclose(trailing.mean(PANEL["close"], 8), expected)
+@pytest.mark.parametrize("stocks", [24, 300])
+def test_the_trailing_mean_matches_pandas(stocks):
+    panel = market(stocks, bars=200)
+    expected = panel.wide().rolling(8, min_periods=2).mean()
+    np.testing.assert_allclose(trailing.mean(panel["close"], 8), expected)
 
 
 def test_features_match_their_definitions():

@@ -1,9 +1,14 @@
 """Operations along the date axis that look only backwards. NaN means "unknown" throughout."""
 
+import itertools
+
 import numpy as np
 from jaxtyping import Float
 
 Field = Float[np.ndarray, "dates stocks"]
+
+# From this many stocks, adding whole rows beats `cumsum`, which walks down one column at a time.
+_WIDE = 256
 
 
 def lag(values: Field, bars: int = 1) -> Field:
@@ -40,7 +45,12 @@ def slope(effect: Field, cause: Field, bars: int) -> Field:
 
 
 def _total(values: np.ndarray, bars: int) -> np.ndarray:
-    running = np.cumsum(values, axis=0, dtype=values.dtype)
+    running = np.array(values, order="C")
+    if running.shape[1] < _WIDE:
+        np.cumsum(running, axis=0, out=running)
+    else:
+        for before, row in itertools.pairwise(running):
+            row += before
     total = running.copy()
     total[bars:] -= running[:-bars]
     return total
