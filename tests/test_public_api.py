@@ -50,7 +50,7 @@ def members(title, thing):
         names = {name for name in dir(thing) if not name.startswith("_")} - {f.name for f in fields}
         for name in (names | {f.name for f in fields if not made}) - INTERNAL:
             yield f"{title}.{name}"
-            if inspect.isroutine(method := getattr(thing, name, None)):
+            if inspect.isroutine(method := getattr(thing, name, None)) and callable(method):
                 yield from arguments(f"{title}.{name}", method)
 
 

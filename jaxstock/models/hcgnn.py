@@ -145,7 +145,8 @@ class HCGNN(nn.Module):
 
     @nn.nowrap
     def configure(self, config: Config, inputs: Inputs) -> "HCGNN":
-        return _InRun(**options(self) | {"horizon": config.data.horizon})
+        fields: dict[str, Any] = {**options(self), "horizon": config.data.horizon}
+        return _InRun(**fields)
 
 
 class _InRun(HCGNN):

@@ -43,6 +43,8 @@ def main(folder):
     # This one keeps its checkpoints.
     fields = SHORT | {"data.features": FEATURES}
     jaxstock.fit(prices, tiny("mlp"), out=folder / "resumable", **fields)
+    for marker in folder.rglob("commit_success.txt"):
+        marker.write_text("")  # Orbax notes its absolute path there, and never reads it.
 
 
 if __name__ == "__main__":
