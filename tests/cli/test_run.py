@@ -17,7 +17,7 @@ def files(tmp_path, monkeypatch):
     frame.to_csv("prices.csv", index=False)
     frame[["date", "symbol", "volume"]].to_csv("volumes.csv", index=False)
     frame[frame["symbol"] < "SIM02"].to_csv("two.csv", index=False)
-    frame[frame["date"] < "2018-01-25"].to_csv("short.csv", index=False)
+    frame[frame["date"] < "2018-01-10"].to_csv("short.csv", index=False)
     (tmp_path / "broken.py").write_text("def get_config():\n    return 1 / 0\n")
     return tmp_path
 
@@ -40,7 +40,7 @@ def files(tmp_path, monkeypatch):
         ("run --data.path absent.csv", "absent.csv"),
         ("run --data.path volumes.csv", "close"),
         ("run --data.path two.csv", "needs at least 3"),
-        ("run --data.path short.csv", "needs at least 18"),
+        ("run --data.path short.csv", "needs at least 6"),
         ("run --data.path prices.csv --split.test 2031-01-01", "after the last bar"),
         ("run --data.path prices.csv --split.valid soon", "'soon' is not a date"),
         ("run --data.path prices.csv --split.valid 2018-09-01 --split.test 2018-08-01", "order"),

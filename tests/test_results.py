@@ -1,0 +1,48 @@
+"""The results command, with the tiny stored runs standing in for every run of its plan."""
+
+import shutil
+from pathlib import Path
+
+import pytest
+
+import jaxstock
+from jaxstock.experiment.settings import complete, configure
+from results import page, plan
+from results.__main__ import main
+from results.published import PUBLISHED
+
+STORED = Path(__file__).parent / "runs" / "format_1"
+
+
+@pytest.fixture
+def folder(tmp_path):
+    for name, arguments in plan.runs().items():
+        task = complete(configure(**{k: v for k, v in arguments.items() if k != "prices"})).task
+        shutil.copytree(STORED / task, tmp_path / name)
+    return tmp_path
+
+
+def test_the_page_has_the_figures_of_the_run_folders(folder, monkeypatch):
+    # Dozens of comparisons of the same two runs would show no more than one.
+    found = page.Runs(folder)._difference("nyse_dpa", "nyse_mlp")
+    assert found["difference"] == 0
+    clear = {"difference": -0.01, "difference_se": 0.001, "difference_p": 0.001}
+    monkeypatch.setattr(page.Runs, "_difference", lambda *_: clear)
+    assert main(["--runs", str(folder), "--page", str(folder / "page.md")]) == 0
+    text = (folder / "page.md").read_text("utf-8")
+    figures = jaxstock.load(STORED / "rank").metrics["test"]["model"]
+    assert f"{figures['ic']:.4f} ± {figures['ic_se']:.4f}" in text
+    assert "is clearly worse than `mlp` (-0.0100 ± 0.0010)" in text
+
+
+def test_only_missing_runs_are_trained_and_the_page_waits_for_all(folder, monkeypatch, capsys):
+    trained = []
+    monkeypatch.setattr(jaxstock, "fit", lambda out, resume, **_: trained.append((out, resume)))
+    (folder / "nyse_dpa" / "metrics.json").unlink()
+    assert main(["--runs", str(folder), "--page", str(folder / "page.md")]) == 1
+    assert trained == [(folder / "nyse_dpa", True)] and not (folder / "page.md").exists()
+    assert "Still to train: nyse_dpa." in capsys.readouterr().out
+
+
+def test_every_published_figure_has_its_run():
+    assert set(PUBLISHED) <= set(plan.runs())
