@@ -105,8 +105,8 @@ def test_an_unseeded_model_is_no_leak():
 
 
 def test_scalers_fitted_on_validation_bars(monkeypatch):
-    def careless(panel, data, training, excluded):
-        return preparation.fit_inputs(panel, data, slice(None), excluded)
+    def careless(panel, data, training, *others):
+        return preparation.fit_inputs(panel, data, slice(None), *others)
 
     monkeypatch.setattr(fold, "fit_inputs", careless)
     found = audit(data={"features": (momentum,), "scaling": "train"})
