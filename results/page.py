@@ -15,7 +15,6 @@ from results.published import PUBLISHED
 Figures = Mapping[str, float]
 Row = dict[str, str]
 
-_SIMPLE = ("mlp", "gated_mlp", "lightgbm")
 _CLEAR = 0.05
 
 
@@ -49,7 +48,7 @@ class Runs:
 
     def against_simple(self, market: str, model: str) -> str:
         """The model against whichever simple one did best on validation."""
-        rivals = [f"{market}_{name}" for name in _SIMPLE]
+        rivals = [f"{market}_{name}" for name in plan.SIMPLE]
         rival = max(rivals, key=lambda run: self.figures(run, split="valid")["ic"])
         found = self._difference(f"{market}_{model}", rival)
         verdict = "does not beat"

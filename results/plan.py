@@ -30,8 +30,10 @@ ABLATIONS = {
 LEAKED = ("hermes", "stockmixer")
 FEATURES = ("published", "published_leaky")
 
-# For whatever has no config of its own.
-_SEEDS = 3
+# The models to beat have as many seeds as the headline configs; the side runs have fewer.
+SIMPLE = ("mlp", "gated_mlp", "lightgbm")
+_SIMPLE_SEEDS = 5
+_SEEDS = 2
 
 
 def runs() -> dict[str, dict[str, Any]]:
@@ -39,7 +41,8 @@ def runs() -> dict[str, dict[str, Any]]:
     plan: dict[str, dict[str, Any]] = {}
     for model in RANKERS:
         for market in MARKETS:
-            name, plain = f"{market}_{model}", {"prices": market, "model": model, "seeds": _SEEDS}
+            seeds = _SIMPLE_SEEDS if model in SIMPLE else _SEEDS
+            name, plain = f"{market}_{model}", {"prices": market, "model": model, "seeds": seeds}
             plan[name] = {"config": name} if model in RANKERS[:3] else plain
     for data, models in (DIRECTION | FORECAST).items():
         for model in models:
