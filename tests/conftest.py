@@ -7,6 +7,8 @@ import pytest
 os.environ["JAXSTOCK_OFFLINE"] = "1"
 # So that any test can split a run. One that does not ask uses a single device.
 os.environ["JAX_NUM_CPU_DEVICES"] = "4"
+# The tests' programs are tiny, so compiling them takes far longer than running them.
+os.environ["XLA_FLAGS"] = "--xla_backend_optimization_level=0"
 
 hypothesis.settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 hypothesis.settings.load_profile("seeded")

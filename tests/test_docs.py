@@ -8,6 +8,7 @@ from pathlib import Path
 
 import pytest
 
+import jaxstock
 from jaxstock.cli.main import main
 from jaxstock.data.datasets import DATASETS
 from jaxstock.experiment import settings
@@ -42,6 +43,7 @@ def folder(tmp_path, monkeypatch):
     """A working folder with the files that the examples name, and small stand-ins for data sets."""
     monkeypatch.chdir(tmp_path)
     prices = market(stocks=24, bars=200)
+    prices = jaxstock.read_prices(prices.to_frame().replace({"SIM00": "AAPL", "SIM01": "XOM"}))
     Path("prices").mkdir()
     for symbol, bars in prices.to_frame().groupby("symbol"):
         bars.drop(columns="symbol").to_csv(f"prices/{symbol}.csv", index=False)
@@ -57,10 +59,8 @@ def folder(tmp_path, monkeypatch):
 @pytest.mark.xdist_group("docs")
 @pytest.mark.parametrize("page", [page for page in PAGES if blocks(page, "python")])
 def test_the_python_examples_run(page, folder, monkeypatch):
-    import jaxstock
-
     usual = settings._data_set_defaults
-    short = {"train.epochs": 1, "train.refit_epochs": 0, "data.features": FEATURES}
+    short = {"train.epochs": 1, "train.refit_epochs": 0, "data.features": FEATURES[:2]}
     monkeypatch.setattr(settings, "_data_set_defaults", lambda config: {**usual(config), **short})
     run = jaxstock.fit(folder, "ridge", quiet=True)
     scores = run.predictions[["date", "symbol", "score"]]

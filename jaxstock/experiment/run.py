@@ -86,7 +86,12 @@ class Run(folders.Contents):
             )
         if split not in self.metrics:
             raise unknown("split", split, self.metrics)
-        panel = load_panel(*with_source(override(self.config.data, {"groups": None}), prices))
+        data, in_memory = with_source(override(self.config.data, {"groups": None}), prices)
+        if prices is None and not (data.name or data.path or data.tickers):
+            raise JaxstockError(
+                "This run was fitted on prices in memory. Pass them again: run.evaluate(prices)."
+            )
+        panel = load_panel(data, in_memory)
         panel = up_to(panel, self.recent.dates[-1], "split.end")
         return evaluate(
             self.predictions[self.predictions["split"] == split],

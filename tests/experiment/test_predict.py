@@ -88,6 +88,8 @@ def test_own_columns_and_functions_serve_as_features(tmp_path):
 
 def test_a_run_can_be_traded_again_at_other_costs(folder):
     run = jaxstock.load(folder)
+    with pytest.raises(jaxstock.JaxstockError, match="Pass them again"):
+        jaxstock.fit(PANEL, "reversal", quiet=True).evaluate()
     same, free = run.evaluate(PANEL), run.evaluate(PANEL, cost_bps=0)
     total = (1 + same.returns).prod() - 1
     assert total == pytest.approx(run.metrics["test"]["model"]["total_return"])
