@@ -1,4 +1,4 @@
-"""Each kernel's benchmark builds at its small size, which checks that its forms agree."""
+"""Each benchmark builds at its small size, which checks that its forms agree."""
 
 import importlib
 
@@ -19,6 +19,13 @@ def test_the_forms_agree(name):
     (comparison,) = importlib.import_module(f"benchmarks.{name}").comparisons(True)
     assert len(comparison.forms) > 1
     assert all(cost.operations and cost.memory for cost in comparison.costs.values())
+
+
+@pytest.mark.parametrize("name", ["hermes", "stockmixer", "dpa", "zoomstock", "hcgnn"])
+def test_the_twin_gives_our_loss(name):
+    pytest.importorskip("torch", reason="the twins need PyTorch")
+    comparison = next(importlib.import_module(f"benchmarks.{name}").comparisons(True))
+    assert list(comparison.forms) == ["jaxstock", "eager PyTorch"]
 
 
 def test_forms_that_differ_are_refused():

@@ -39,7 +39,7 @@ def _encode(weights, window, members, live):
 
 
 def _aggregate(weights, edges, live, patch):
-    patches = edges.unfold(1, patch, 1).permute(3, 1, 0, 2)
+    patches = edges.unfold(1, min(patch, edges.shape[1]), 1).permute(3, 1, 0, 2)
     keys = patches.flatten(1, 2)[None].contiguous()
     queries = patches[None, :, -1].contiguous()
     allowed = live.repeat(patches.shape[1])[None]
