@@ -17,6 +17,7 @@ def main(argv: list[str] | None = None) -> int:
     parser.add_argument("--runs", type=Path, default=Path("runs/results"), metavar="DIR")
     parser.add_argument("--page", type=Path, default=PAGE, metavar="FILE")
     parser.add_argument("--only", nargs="*", default=["*"], metavar="GLOB", help="train only these")
+    parser.add_argument("--partial", action="store_true", help="write the page though runs lack")
     arguments = parser.parse_args(argv)
     plan = runs()
 
@@ -28,7 +29,7 @@ def main(argv: list[str] | None = None) -> int:
             for name in fnmatch.filter(missing(), pattern):
                 print(f"Training {name}", flush=True)
                 jaxstock.fit(**plan[name], out=arguments.runs / name, resume=True, quiet=True)
-        if left := missing():
+        if (left := missing()) and not arguments.partial:
             print(f"The page is left as it is. Still to train: {', '.join(left)}.")
             return 1
 

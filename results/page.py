@@ -26,7 +26,8 @@ def render(folder: Path) -> str:
 
 
 def table(rows: Iterable[Row]) -> str:
-    rows = list(rows)
+    if not (rows := list(rows)):
+        return "Not trained."
     columns = list(dict.fromkeys(column for row in rows for column in row))
     lines = [columns, ["---"] * len(columns), *([row.get(c, "") for c in columns] for row in rows)]
     return "\n".join(f"| {' | '.join(line)} |" for line in lines)
@@ -39,16 +40,33 @@ class Runs:
         self.folder = folder
         self.read = functools.cache(lambda run, file: read_json(folder / run / file))
 
+    def has(self, run: str) -> bool:
+        return (self.folder / run / "metrics.json").exists()
+
+    def lacking(self) -> list[str]:
+        return [f"`{run}`" for run in plan.runs() if not self.has(run)]
+
+    def trained(self, table: Mapping[str, Iterable[str]]) -> dict[str, list[str]]:
+        """Those of each data set's models that have a run, for the data sets that have any."""
+        found = {d: [m for m in models if self.has(f"{d}_{m}")] for d, models in table.items()}
+        return {data: models for data, models in found.items() if models}
+
+    def rankers(self) -> dict[str, list[str]]:
+        return self.trained(dict.fromkeys(plan.MARKETS, plan.RANKERS))
+
     def figures(self, run: str, name: str = "model", split: str = "test") -> Figures:
         return self.read(run, "metrics.json")[split][name]
 
     def ranking(self, market: str) -> list[Row]:
-        rows = [self._ranker(f"{market}_{model}", model) for model in plan.RANKERS]
-        return rows + [self._ranker(f"{market}_hermes", n, n) for n in ("ridge", "reversal")]
+        models = self.rankers()[market]
+        rows = [self._ranker(f"{market}_{model}", model) for model in models]
+        return rows + [self._ranker(f"{market}_{models[0]}", n, n) for n in ("ridge", "reversal")]
 
     def against_simple(self, market: str, model: str) -> str:
         """The model against whichever simple one did best on validation."""
-        rivals = [f"{market}_{name}" for name in plan.SIMPLE]
+        rivals = list(filter(self.has, (f"{market}_{name}" for name in plan.SIMPLE)))
+        if not (rivals and self.has(f"{market}_{model}")):
+            return ""
         rival = max(rivals, key=lambda run: self.figures(run, split="valid")["ic"])
         found = self._difference(f"{market}_{model}", rival)
         verdict = "does not beat"
@@ -58,8 +76,7 @@ class Runs:
         return f"{verdict} `{name}` ({_signed(found)})"
 
     def surviving_costs(self) -> list[str]:
-        runs = (f"{market}_{model}" for market in plan.MARKETS for model in plan.RANKERS)
-        found = {run: self.figures(run) for run in runs}
+        found = {run: self.figures(run) for run in self._names(self.rankers())}
         return [r for r, f in found.items() if f["total_return"] > 0 and f["return_p"] < _CLEAR]
 
     def variants(self, base: str, others: Mapping[str, str]) -> list[Row]:
@@ -69,9 +86,14 @@ class Runs:
             | self._about(run, "ic", 4)
             | {"difference": _signed(self._difference(run, base)) if run != base else ""}
             for title, run in others.items()
+            if self.has(run) and self.has(base)
         ]
 
-    def leak(self, model: str) -> Row:
+    def leaks(self) -> list[Row]:
+        pairs = self.trained({f"nasdaq_{model}": plan.FEATURES for model in plan.LEAKED})
+        return [self._leak(run.removeprefix("nasdaq_")) for run, both in pairs.items() if both[1:]]
+
+    def _leak(self, model: str) -> Row:
         honest, leaky = (f"nasdaq_{model}_{features}" for features in plan.FEATURES)
         return {
             "model": f"`{model}`",
@@ -83,7 +105,7 @@ class Runs:
 
     def direction(self) -> list[Row]:
         rows = []
-        for data, models in plan.DIRECTION.items():
+        for data, models in self.trained(plan.DIRECTION).items():
             baselines = [(models[0], name) for name in ("logistic", "always_up")]
             for model, name in [(model, "model") for model in models] + baselines:
                 run, own = f"{data}_{model}", name == "model"
@@ -103,14 +125,14 @@ class Runs:
         def beats(figures: Figures) -> bool:
             return figures["accuracy_gain"] > 0 and figures.get("accuracy_gain_p", 1) < _CLEAR
 
-        runs = (f"{data}_{model}" for data, models in plan.DIRECTION.items() for model in models)
+        runs = self._names(plan.DIRECTION)
         return [
             r for r in runs if all(beats(self.figures(r, n)) for n in ("logistic", "always_up"))
         ]
 
     def forecast(self) -> list[Row]:
         rows = []
-        for data, models in plan.FORECAST.items():
+        for data, models in self.trained(plan.FORECAST).items():
             for model, name in [
                 *((model, "model") for model in models),
                 (models[0], "autoregression"),
@@ -133,8 +155,10 @@ class Runs:
         def beats(f: Figures) -> bool:
             return all(f[f"{k}_ratio"] < 1 and f[f"{k}_ratio_p"] < _CLEAR for k in ("mae", "mape"))
 
-        runs = (f"{data}_{model}" for data, models in plan.FORECAST.items() for model in models)
-        return [run for run in runs if beats(self.figures(run))]
+        return [run for run in self._names(plan.FORECAST) if beats(self.figures(run))]
+
+    def _names(self, table: Mapping[str, Iterable[str]]) -> list[str]:
+        return [f"{data}_{m}" for data, models in self.trained(table).items() for m in models]
 
     def _ranker(self, run: str, title: str, name: str = "model") -> Row:
         figures = self.figures(run, name)

@@ -44,5 +44,14 @@ def test_only_missing_runs_are_trained_and_the_page_waits_for_all(folder, monkey
     assert "Still to train: nyse_dpa." in capsys.readouterr().out
 
 
+def test_a_partial_page_names_what_it_lacks(tmp_path):
+    shutil.copytree(STORED / "rank", tmp_path / "nyse_dpa")
+    written = tmp_path / "page.md"
+    assert main(["--runs", str(tmp_path), "--page", str(written), "--partial", "--only"]) == 0
+    text = written.read_text("utf-8")
+    assert "`nyse_hermes`" in text and "`nyse_dpa`" not in text
+    assert "### NYSE" in text and "### NASDAQ" not in text
+
+
 def test_every_published_figure_has_its_run():
     assert set(PUBLISHED) <= set(plan.runs())
