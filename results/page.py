@@ -189,8 +189,8 @@ class Runs:
 
 
 def _with_error(figures: Figures, key: str, digits: int) -> str:
-    error = figures.get(f"{key}_se")
-    return f"{figures[key]:.{digits}f}" + (f" ± {error:.{digits}f}" if error else "")
+    error = figures.get(f"{key}_se", 0)  # NaN where the period is too short for one
+    return f"{figures[key]:.{digits}f}" + (f" ± {error:.{digits}f}" if error > 0 else "")
 
 
 def _signed(figures: Figures) -> str:

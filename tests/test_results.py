@@ -53,5 +53,9 @@ def test_a_partial_page_names_what_it_lacks(tmp_path):
     assert "### NYSE" in text and "### NASDAQ" not in text
 
 
+def test_a_figure_without_an_error_bar_stands_alone():
+    assert page._with_error({"ic": 0.5, "ic_se": float("nan")}, "ic", 2) == "0.50"
+
+
 def test_every_published_figure_has_its_run():
     assert set(PUBLISHED) <= set(plan.runs())
