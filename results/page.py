@@ -75,6 +75,11 @@ class Runs:
         name = rival.removeprefix(f"{market}_")
         return f"{verdict} `{name}` ({_signed(found)})"
 
+    def shows_skill(self, market: str) -> bool:
+        """Whether any model's IC is clearly above zero."""
+        found = (self.figures(f"{market}_{model}") for model in self.rankers()[market])
+        return any(f["ic"] > 0 and f["ic_p"] < _CLEAR for f in found)
+
     def surviving_costs(self) -> list[str]:
         found = {run: self.figures(run) for run in self._names(self.rankers())}
         return [r for r, f in found.items() if f["total_return"] > 0 and f["return_p"] < _CLEAR]

@@ -53,6 +53,15 @@ def test_a_partial_page_names_what_it_lacks(tmp_path):
     assert "### NYSE" in text and "### NASDAQ" not in text
 
 
+@pytest.mark.parametrize(
+    ("ic", "p", "skill"), [(0.05, 0.01, True), (0.05, 0.3, False), (-0.05, 0.01, False)]
+)
+def test_skill_is_an_ic_clearly_above_zero(tmp_path, monkeypatch, ic, p, skill):
+    shutil.copytree(STORED / "rank", tmp_path / "sp500_dpa")
+    monkeypatch.setattr(page.Runs, "figures", lambda *_: {"ic": ic, "ic_p": p})
+    assert page.Runs(tmp_path).shows_skill("sp500") is skill
+
+
 def test_a_figure_without_an_error_bar_stands_alone():
     assert page._with_error({"ic": 0.5, "ic_se": float("nan")}, "ic", 2) == "0.50"
 
