@@ -8,14 +8,13 @@ from pathlib import Path
 import jinja2
 
 import jaxstock
+from jaxstock.evaluation.significance import LEVEL, Estimate
 from jaxstock.files import read_json
 from results import plan
 from results.published import PUBLISHED
 
 Figures = Mapping[str, float]
 Row = dict[str, str]
-
-_CLEAR = 0.05
 
 
 def render(folder: Path) -> str:
@@ -69,20 +68,19 @@ class Runs:
             return ""
         rival = max(rivals, key=lambda run: self.figures(run, split="valid")["ic"])
         found = self._difference(f"{market}_{model}", rival)
-        verdict = "does not beat"
-        if found["difference_p"] < _CLEAR:
-            verdict = "beats" if found["difference"] > 0 else "is clearly worse than"
+        sign = Estimate.of(found, "difference").sign
+        verdict = {1: "beats", 0: "does not beat", -1: "is clearly worse than"}[sign]
         name = rival.removeprefix(f"{market}_")
         return f"{verdict} `{name}` ({_signed(found)})"
 
     def shows_skill(self, market: str) -> bool:
         """Whether any model's IC is clearly above zero."""
         found = (self.figures(f"{market}_{model}") for model in self.rankers()[market])
-        return any(f["ic"] > 0 and f["ic_p"] < _CLEAR for f in found)
+        return any(Estimate.of(figures, "ic").sign > 0 for figures in found)
 
     def surviving_costs(self) -> list[str]:
         found = {run: self.figures(run) for run in self._names(self.rankers())}
-        return [r for r, f in found.items() if f["total_return"] > 0 and f["return_p"] < _CLEAR]
+        return [r for r, f in found.items() if f["total_return"] > 0 and f["return_p"] < LEVEL]
 
     def variants(self, base: str, others: Mapping[str, str]) -> list[Row]:
         """Runs by their titles, each with its paired difference from `base`."""
@@ -128,7 +126,7 @@ class Runs:
         """The direction runs that are clearly more accurate than both of their baselines."""
 
         def beats(figures: Figures) -> bool:
-            return figures["accuracy_gain"] > 0 and figures.get("accuracy_gain_p", 1) < _CLEAR
+            return Estimate.of(figures, "accuracy_gain").sign > 0
 
         runs = self._names(plan.DIRECTION)
         return [
@@ -158,7 +156,7 @@ class Runs:
         """The forecast runs whose price error is clearly below persistence's by both measures."""
 
         def beats(f: Figures) -> bool:
-            return all(f[f"{k}_ratio"] < 1 and f[f"{k}_ratio_p"] < _CLEAR for k in ("mae", "mape"))
+            return all(f[f"{k}_ratio"] < 1 and f[f"{k}_ratio_p"] < LEVEL for k in ("mae", "mape"))
 
         return [run for run in self._names(plan.FORECAST) if beats(self.figures(run))]
 
