@@ -16,7 +16,7 @@ from benchmarks.forms import compile_form
 from benchmarks.harness import Comparison, Cost
 from jaxstock.config import Config
 from jaxstock.config.fields import override
-from jaxstock.experiment.settings import complete, configure
+from jaxstock.pipeline.settings import complete, configure
 from jaxstock.training.epoch import make_program
 from jaxstock.training.feed import Feed
 from jaxstock.training.learner import Params

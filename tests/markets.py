@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 from jaxstock import simulate
-from jaxstock.experiment.settings import configure, has_network
 from jaxstock.models.registry import MODELS
+from jaxstock.pipeline.settings import configure, has_network
 
 FEATURES = ("return_1", "group_return", "traded_value_20")
 QUICK = {"quiet": True, "data.features": FEATURES, "data.window": 4, "train.epochs": 3}

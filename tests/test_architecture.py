@@ -14,9 +14,13 @@ MAY_IMPORT = {
     "kernels": set(),
     "models": {"data", "kernels"},
     "training": {"data", "kernels", "models"},
-    "evaluation": {"data"},
-    "report": {"data", "evaluation"},
-    "experiment": {"data", "models", "training", "evaluation", "report"},
+    "evaluation": {"data", "portfolio"},
+    "portfolio": {"data", "evaluation"},
+    "report": {"data", "evaluation", "portfolio"},
+    "tasks": {"data", "models", "evaluation", "portfolio", "report"},
+    "pipeline": {"data", "models", "training", "evaluation", "portfolio", "tasks"},
+    "runs": {"data", "models", "evaluation", "report", "pipeline"},
+    "api": {"data", "models", "evaluation", "portfolio", "report", "tasks", "pipeline", "runs"},
 }
 
 

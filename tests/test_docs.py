@@ -11,7 +11,7 @@ import pytest
 import jaxstock
 from jaxstock.cli.main import main
 from jaxstock.data.datasets import DATASETS
-from jaxstock.experiment import settings
+from jaxstock.pipeline import settings
 from tests.markets import FEATURES, market
 
 ROOT = Path(__file__).parent.parent
@@ -21,8 +21,9 @@ PAGES = {
 }
 # Where each command's work begins.
 WORK = (
-    *(f"experiment.{name}:{name}" for name in ("fit", "audit", "tune", "evaluate", "compare")),
-    "experiment.run:load",
+    *(f"api.{name}:{name}" for name in ("fit", "audit", "evaluate", "compare")),
+    "api.tuning.search:tune",
+    "api.run:load",
     "data.readers:explain_source",
 )
 

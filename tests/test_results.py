@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 
 import jaxstock
-from jaxstock.experiment.settings import complete, configure
+from jaxstock.pipeline.settings import complete, configure
 from results import page, plan
 from results.__main__ import main
 from results.published import PUBLISHED

@@ -14,6 +14,6 @@ def main(argv: list[str]) -> int:
     )
     _, config = flags.parse_config(parser, argv)
 
-    from jaxstock.experiment.audit import audit
+    from jaxstock.api.audit import audit
 
     return 0 if audit(config=config).passed else 1

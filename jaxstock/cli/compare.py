@@ -18,7 +18,7 @@ def main(argv: list[str]) -> int:
     parser.add_argument("--overwrite", action="store_true", help="replace the results in --out")
     options = vars(flags.parse_own(parser, argv))
 
-    from jaxstock.experiment.compare import compare
+    from jaxstock.api.compare import compare
 
     compare(*options.pop("runs"), **options)
     if not options["out"]:

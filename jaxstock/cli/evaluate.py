@@ -6,7 +6,7 @@ from jaxstock.cli import flags
 
 
 def main(argv: list[str]) -> int:
-    from jaxstock.experiment.evaluate import Settings, evaluate
+    from jaxstock.api.evaluate import Settings, evaluate
 
     parser = argparse.ArgumentParser(
         prog="jaxstock evaluate",

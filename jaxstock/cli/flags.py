@@ -61,7 +61,7 @@ def parse_config(
     parser: argparse.ArgumentParser, argv: list[str], base: Config | None = None
 ) -> tuple[argparse.Namespace, Config]:
     """Parse `--config`, `--model`, and a flag for every field of the config and of its model."""
-    from jaxstock.experiment.settings import configure
+    from jaxstock.pipeline.settings import configure
 
     parser.add_argument("--config", metavar="NAME", help="a config file, or a shipped one's name")
     parser.add_argument(

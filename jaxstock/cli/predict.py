@@ -25,8 +25,8 @@ def main(argv: list[str]) -> int:
 
     import pandas as pd
 
+    from jaxstock.api.run import load
     from jaxstock.data.spreadsheet import write_csv
-    from jaxstock.experiment.run import load
     from jaxstock.report.blocks import Section, Table, Text
     from jaxstock.report.terminal import show
 

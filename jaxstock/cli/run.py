@@ -23,7 +23,7 @@ def main(argv: list[str]) -> int:
     hosts_of = flags.add_flags(parser, HostsConfig(), "hosts")
     arguments, config = flags.parse_config(parser, argv, _stored(argv))
 
-    from jaxstock.experiment.fit import fit
+    from jaxstock.api.fit import fit
 
     hosts = hosts_of(arguments)
     if hosts.several and not arguments.out:
@@ -41,15 +41,15 @@ def _stored(argv: list[str]) -> Config | None:
     if not (Path(out) / "config.json").exists():
         return None
 
-    from jaxstock.experiment.encoding import decode, restore
-    from jaxstock.experiment.folder import read_header
+    from jaxstock.runs.config_json import decode, restore
+    from jaxstock.runs.folder_format import read_header
 
     return restore(decode(read_header(Path(out))["config"]))
 
 
 def _default_folder(arguments: argparse.Namespace, config: Config) -> Path:
     """runs/NAME, then runs/NAME-2 and so on. --resume and --overwrite mean the newest of them."""
-    from jaxstock.experiment.settings import model_title
+    from jaxstock.pipeline.settings import model_title
 
     name = Path(arguments.config).stem if arguments.config else model_title(config.model)
     names = (f"{name}-{number}" if number > 1 else name for number in itertools.count(1))

@@ -26,8 +26,8 @@ def main(argv: list[str]) -> int:
     parser.add_argument("--overwrite", action="store_true", help="replace the search in --out")
     arguments, config = flags.parse_config(parser, argv)
 
-    from jaxstock.experiment.settings import model_title
-    from jaxstock.experiment.tune import tune
+    from jaxstock.api.tuning.search import tune
+    from jaxstock.pipeline.settings import model_title
 
     name = Path(arguments.config).stem if arguments.config else model_title(config.model)
     tune(

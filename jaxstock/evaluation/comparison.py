@@ -9,13 +9,13 @@ import numpy as np
 import pandas as pd
 
 from jaxstock.data.panel import Panel, stamp
+from jaxstock.data.year import bars_per_year
 from jaxstock.errors import JaxstockError, listing
 from jaxstock.evaluation import direction, forecast
 from jaxstock.evaluation.cross_section import Daily, daily_ic, daily_rank_ic
 from jaxstock.evaluation.ranking import ic_metrics, top_metrics
 from jaxstock.evaluation.scored import Metrics, Scored
 from jaxstock.evaluation.significance import Estimate, average, paired_test
-from jaxstock.evaluation.year import bars_per_year
 
 
 @dataclass(frozen=True)

@@ -11,10 +11,10 @@ import numpy as np
 import pandas as pd
 from jaxtyping import Float
 
+from jaxstock.data.year import bars_per_year
 from jaxstock.evaluation.cross_section import Daily, Grid, ratio, weighted_mean
 from jaxstock.evaluation.scored import Metrics, Scored
 from jaxstock.evaluation.significance import Estimate, mean_test, newey_west
-from jaxstock.evaluation.year import bars_per_year
 
 # A figure, and a series with one value per bar whose mean has the figure's sampling error.
 Figure = tuple[float, Daily]

@@ -10,12 +10,12 @@ import pandas as pd
 from jaxtyping import Float
 
 from jaxstock.config import BacktestConfig, ForecastConfig
-from jaxstock.data.factors import resting_average, trailing_gap
-from jaxstock.data.sessions import find_sessions
-from jaxstock.evaluation.backtest import Backtest, trade
-from jaxstock.evaluation.rules import settle
+from jaxstock.data.futures.factors import resting_average, trailing_gap
+from jaxstock.data.futures.sessions import find_sessions
 from jaxstock.evaluation.scored import Metrics, Scored
 from jaxstock.evaluation.significance import Estimate, average, newey_west, paired_test
+from jaxstock.portfolio.ledger import Backtest, trade
+from jaxstock.portfolio.rules import settle
 
 Values = Float[np.ndarray, "samples ..."]
 Figures = dict[str, float]

@@ -5,7 +5,6 @@ import math
 import numpy as np
 
 from jaxstock.config import BacktestConfig
-from jaxstock.evaluation.backtest import run_backtests
 from jaxstock.evaluation.cross_section import (
     Daily,
     Grid,
@@ -14,10 +13,11 @@ from jaxstock.evaluation.cross_section import (
     top_shares,
     weighted_mean,
 )
-from jaxstock.evaluation.portfolio import information_ratio, statistics
-from jaxstock.evaluation.rules import check, open_share
 from jaxstock.evaluation.scored import Metrics, Scored
 from jaxstock.evaluation.significance import average, bootstrap_interval, mean_test, paired_test
+from jaxstock.portfolio.ledger import run_backtests
+from jaxstock.portfolio.performance import information_ratio, statistics
+from jaxstock.portfolio.rules import check, open_share
 
 __all__ = ["check", "daily_ic", "measure"]
 

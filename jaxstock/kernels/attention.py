@@ -4,7 +4,7 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
-from jaxstock.kernels.fence import transpose
+from jaxstock.kernels.xla_barriers import transpose
 
 Queries = Float[Array, "batch hidden queries"]
 Keys = Float[Array, "batch hidden keys"]

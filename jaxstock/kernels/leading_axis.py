@@ -11,7 +11,7 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
-from jaxstock.kernels.fence import fenced
+from jaxstock.kernels.xla_barriers import fenced
 
 Rows = Float[Array, "rows ..."]
 Columns = Float[Array, "..."]

@@ -12,9 +12,9 @@ from jaxstock.config import Config
 from jaxstock.data.samples import Inputs
 from jaxstock.errors import require, require_positive
 from jaxstock.kernels.attention import attention_by_stock
-from jaxstock.kernels.fence import transpose
 from jaxstock.kernels.leading_axis import inner, product, softmax
 from jaxstock.kernels.top_n import top_n_attention, top_n_weights
+from jaxstock.kernels.xla_barriers import transpose
 from jaxstock.models.layers import Dense, LayerNorm
 from jaxstock.models.protocol import State
 

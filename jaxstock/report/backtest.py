@@ -6,11 +6,11 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
-from jaxstock.evaluation.backtest import Backtest
 from jaxstock.evaluation.cross_section import ratio
-from jaxstock.evaluation.portfolio import statistics
-from jaxstock.evaluation.rules import Rules
 from jaxstock.evaluation.significance import bootstrap_interval
+from jaxstock.portfolio.ledger import Backtest
+from jaxstock.portfolio.performance import statistics
+from jaxstock.portfolio.rules import Rules
 from jaxstock.report.blocks import Chart, Section, Table, Text
 from jaxstock.report.charts import over_time, smooth
 from jaxstock.report.tables import metric_table

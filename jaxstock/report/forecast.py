@@ -6,11 +6,11 @@ import numpy as np
 import pandas as pd
 
 from jaxstock.config import Config, ForecastConfig
-from jaxstock.data.change_points import rise_threshold
+from jaxstock.data.futures.change_points import rise_threshold
+from jaxstock.data.futures.sessions import find_sessions, longest_pause
+from jaxstock.data.futures.thin_contracts import thin_contracts
 from jaxstock.data.panel import Panel
-from jaxstock.data.sessions import find_sessions, longest_pause
 from jaxstock.data.splits import find_edges
-from jaxstock.data.thin import thin_contracts
 from jaxstock.errors import listing
 from jaxstock.evaluation import forecast
 from jaxstock.evaluation.scored import Metrics, Scored

@@ -5,8 +5,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from jaxstock.config import ForecastConfig
-from jaxstock.data.change_points import first_change
 from jaxstock.data.features.trailing import carry
+from jaxstock.data.futures.change_points import first_change
 from jaxstock.data.panel import stamp
 from jaxstock.evaluation.forecast import by_horizon
 from jaxstock.evaluation.scored import Scored

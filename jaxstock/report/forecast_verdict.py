@@ -4,10 +4,10 @@ import math
 
 import pandas as pd
 
-from jaxstock.evaluation.backtest import Backtest
-from jaxstock.evaluation.portfolio import total_return
 from jaxstock.evaluation.scored import Metrics, Scored
 from jaxstock.evaluation.significance import Estimate
+from jaxstock.portfolio.ledger import Backtest
+from jaxstock.portfolio.performance import total_return
 from jaxstock.report.backtest import describe
 from jaxstock.report.blocks import Text
 from jaxstock.report.cells import tested

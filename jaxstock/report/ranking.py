@@ -9,12 +9,12 @@ import pandas as pd
 from jaxstock.config import BacktestConfig
 from jaxstock.data.panel import stamp
 from jaxstock.evaluation import diagnostics
-from jaxstock.evaluation.backtest import run_backtests, trade
 from jaxstock.evaluation.cross_section import daily_ic, quantile_returns
-from jaxstock.evaluation.portfolio import total_return
-from jaxstock.evaluation.rules import Rules
 from jaxstock.evaluation.scored import Metrics, Scored
 from jaxstock.evaluation.significance import mean_test
+from jaxstock.portfolio.ledger import run_backtests, trade
+from jaxstock.portfolio.performance import total_return
+from jaxstock.portfolio.rules import Rules
 from jaxstock.report import charts
 from jaxstock.report.backtest import backtest_section, describe
 from jaxstock.report.blocks import Chart, Section, Table

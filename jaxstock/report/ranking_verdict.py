@@ -4,9 +4,9 @@ import math
 from collections.abc import Mapping
 
 from jaxstock.errors import listing
-from jaxstock.evaluation.rules import Rules
 from jaxstock.evaluation.scored import Metrics
 from jaxstock.evaluation.significance import Estimate
+from jaxstock.portfolio.rules import Rules
 from jaxstock.report.backtest import FILLS
 from jaxstock.report.blocks import Text
 from jaxstock.report.cells import p_value, tested

@@ -5,8 +5,8 @@ import pytest
 
 from jaxstock.cli.main import COMMANDS, main
 from jaxstock.config.loading import load_config, shipped_configs
-from jaxstock.experiment.settings import complete
 from jaxstock.models.registry import MODELS
+from jaxstock.pipeline.settings import complete
 from tests.markets import market
 
 
@@ -74,7 +74,7 @@ def test_a_missing_extra_gives_the_install_command(files, capsys, monkeypatch):
 
 @pytest.mark.parametrize("name", shipped_configs())
 def test_every_shipped_config_is_complete_and_named_after_its_parts(name):
-    from jaxstock.experiment.settings import model_title
+    from jaxstock.pipeline.settings import model_title
 
     config = complete(load_config(name))
     assert name.startswith(f"{config.data.name}_{model_title(config.model)}")

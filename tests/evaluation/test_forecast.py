@@ -3,7 +3,7 @@ import pytest
 from sklearn import metrics as sk
 
 from jaxstock.config import BacktestConfig, ForecastConfig
-from jaxstock.data.factors import forecast_labels
+from jaxstock.data.futures.factors import forecast_labels
 from jaxstock.evaluation import forecast
 from jaxstock.evaluation.scored import Scored
 from tests.data.minutes import minutes

@@ -7,7 +7,7 @@ import pytest
 
 from jaxstock.kernels import leading_axis
 from jaxstock.kernels.attention import attention, attention_plain
-from jaxstock.kernels.fence import fenced, transpose
+from jaxstock.kernels.xla_barriers import fenced, transpose
 
 # Ours, the reference, and the arguments' shapes, where None is the length of the first axis.
 CASES = {

@@ -10,10 +10,10 @@ import pandas as pd
 import pytest
 
 import jaxstock
-from jaxstock.data.preparation import make_inputs
-from jaxstock.experiment.fold import outputs_of
-from jaxstock.experiment.settings import has_network
+from jaxstock.data.inputs.preparation import make_inputs
 from jaxstock.models.registry import MODELS
+from jaxstock.pipeline.folds import outputs_of
+from jaxstock.pipeline.settings import has_network
 from tests.markets import altered_after, each, market, scores_until, small_settings
 
 # These two ignore the data by definition.

@@ -4,10 +4,10 @@ import pytest
 
 import jaxstock
 from jaxstock import Ensemble, JaxstockError
-from jaxstock.experiment.config_file import config_source
-from jaxstock.experiment.settings import complete, configure, member_configs
+from jaxstock.api.tuning.config_file import config_source
 from jaxstock.models.baselines.ridge import Ridge
 from jaxstock.models.ensemble import blend
+from jaxstock.pipeline.settings import complete, configure, member_configs
 from tests.markets import QUICK, market
 
 

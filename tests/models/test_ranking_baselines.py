@@ -5,11 +5,11 @@ import pytest
 from sklearn import linear_model
 
 import jaxstock
-from jaxstock.experiment.fold import make_samples
-from jaxstock.experiment.pipeline import plan
-from jaxstock.experiment.source import prepare
 from jaxstock.models.baselines.ridge import Ridge
 from jaxstock.models.baselines.stockmixer import StockMixer, TimeMixing
+from jaxstock.pipeline.execution import plan
+from jaxstock.pipeline.folds import make_samples
+from jaxstock.pipeline.prices import prepare
 from tests import equations
 from tests.markets import FEATURES, QUICK, market
 

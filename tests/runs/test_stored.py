@@ -9,7 +9,7 @@ import pytest
 
 import jaxstock
 from jaxstock.cli.main import main
-from jaxstock.experiment.folder import FORMAT
+from jaxstock.runs.folder_format import FORMAT
 
 HERE = Path(__file__).parent
 FORMATS = [HERE / f"format_{number}" for number in range(1, FORMAT + 1)]

@@ -6,8 +6,8 @@ Run it once for each new format. The folders of released formats are never writt
 from pathlib import Path
 
 import jaxstock
-from jaxstock.experiment.folder import FORMAT
 from jaxstock.models.registry import model_class
+from jaxstock.runs.folder_format import FORMAT
 from tests.markets import FEATURES, market
 
 SHORT = {"quiet": True, "train.epochs": 1, "train.steps": 3, "data.window": 6}

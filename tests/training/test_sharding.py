@@ -9,12 +9,12 @@ import pytest
 
 from jaxstock.data.samples import rows_of
 from jaxstock.errors import JaxstockError
-from jaxstock.experiment import fitting
-from jaxstock.experiment.fold import fit_model, make_samples, score
-from jaxstock.experiment.pipeline import plan
-from jaxstock.experiment.settings import configure
-from jaxstock.experiment.source import prepare
 from jaxstock.kernels.top_n import top_n_attention
+from jaxstock.pipeline import fitters as fitting
+from jaxstock.pipeline.execution import plan
+from jaxstock.pipeline.folds import fit_model, make_samples, score
+from jaxstock.pipeline.prices import prepare
+from jaxstock.pipeline.settings import configure
 from jaxstock.training.epoch import make_program
 from jaxstock.training.feed import make_feed
 from jaxstock.training.sharding import layout_of, one_device

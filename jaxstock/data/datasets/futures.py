@@ -9,8 +9,8 @@ import pyarrow.csv
 from jaxstock.data.datasets.dataset import Dataset
 from jaxstock.data.datasets.tables import OHLCV, Bars, assemble, members
 from jaxstock.data.download import github_archive
+from jaxstock.data.futures.simulate import simulate_futures
 from jaxstock.data.panel import Panel
-from jaxstock.data.simulate_futures import simulate_futures
 
 _SHARES = {"split.shares": (0.7, 0.2, 0.1)}
 

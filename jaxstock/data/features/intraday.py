@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from jaxstock.data.factors import scaled_trailing_gap
 from jaxstock.data.features.trailing import Field
+from jaxstock.data.futures.factors import scaled_trailing_gap
+from jaxstock.data.futures.sessions import LARGEST_MOVE, TYPICAL_BARS, find_sessions, over_own_bars
 from jaxstock.data.panel import Panel
-from jaxstock.data.sessions import LARGEST_MOVE, TYPICAL_BARS, find_sessions, over_own_bars
 
 _RANGE_BARS = 20
 

@@ -7,8 +7,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from jaxstock.data.clusters import membership
 from jaxstock.data.features.trailing import Field, carry, lag, mean, slope
+from jaxstock.data.inputs.clusters import membership
 from jaxstock.data.panel import Panel
 
 Named = Iterator[tuple[str, Field]]

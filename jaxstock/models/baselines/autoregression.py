@@ -6,9 +6,9 @@ import numpy as np
 from jaxtyping import Bool, Float, Int
 
 from jaxstock.config import Config, ForecastConfig
-from jaxstock.data.factors import scaled_trailing_gap
+from jaxstock.data.futures.factors import scaled_trailing_gap
+from jaxstock.data.futures.sessions import find_sessions
 from jaxstock.data.samples import Arrays, Inputs, Samples
-from jaxstock.data.sessions import find_sessions
 from jaxstock.errors import require_positive
 from jaxstock.models.protocol import State
 

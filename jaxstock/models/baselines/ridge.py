@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 from jaxtyping import Bool, Float, Int
 
+from jaxstock.data.inputs.scaling import zscore
 from jaxstock.data.samples import Arrays, Inputs, Samples, rows_of
-from jaxstock.data.scaling import zscore
 from jaxstock.errors import require
 from jaxstock.models.protocol import State
 

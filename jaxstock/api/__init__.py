@@ -1,0 +1,1 @@
+"""What users call: fit, predict, evaluate, compare, audit and tune."""

@@ -1,0 +1,203 @@
+"""`jaxstock.compare`: runs side by side, on the samples that they share."""
+
+import os
+from collections import Counter
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from jaxstock.api.evaluate import HEADER, Evaluation
+from jaxstock.errors import JaxstockError, unknown
+from jaxstock.evaluation.comparison import Contest, line_up
+from jaxstock.evaluation.scored import Metrics
+from jaxstock.files import read_json, write_json, write_text
+from jaxstock.pipeline.settings import model_title
+from jaxstock.report import comparison
+from jaxstock.report.blocks import Section
+from jaxstock.report.page import render
+from jaxstock.runs.config_json import encode
+from jaxstock.runs.destination import announce, check_free
+from jaxstock.runs.folder_format import Contents, read_header
+
+RESULT = "comparison.json"
+# These need prices, which a run folder does not hold. They are taken over where they still apply.
+_STORED = ("ic_next_open", "ic_next_close", "total_return", "sharpe", "max_drawdown", "turnover")
+
+
+@dataclass(frozen=True, eq=False)
+class _Entry:
+    """What a run or an evaluation brings. `header` is laid out like config.json."""
+
+    name: str
+    header: Mapping[str, Any]
+    metrics: Mapping[str, Metrics]
+    predictions: pd.DataFrame
+    baselines: pd.DataFrame
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Comparison:
+    """What `jaxstock.compare` found.
+
+    Attributes:
+        metrics: {split: {name: {metric: number}}}. `difference` is a name's IC, accuracy or MAE
+            less the first run's, with `difference_se` and `difference_p`.
+        sections: The report's content.
+    """
+
+    metrics: Mapping[str, Metrics]
+    sections: Sequence[Section]
+    simulated: bool
+
+    def table(self) -> pd.DataFrame:
+        """The metrics, with a row for each run and then for each baseline."""
+        (by_name,) = self.metrics.values()
+        return pd.DataFrame(list(by_name.values()), list(by_name))
+
+    def report(self) -> str:
+        """The HTML report."""
+        return render("Comparison of runs", self.sections, simulated=self.simulated)
+
+    def save(self, folder: str | os.PathLike[str], *, overwrite: bool = False) -> None:
+        """Write comparison.json and report.html."""
+        check_free(Path(folder), RESULT, overwrite)
+        page = self.report()
+        write_json(Path(folder, RESULT), self.metrics)
+        write_text(Path(folder, "report.html"), page)
+
+    def __repr__(self) -> str:
+        shown = self.table().filter(comparison.SHOWN).round(4)
+        return f"Comparison of runs{' (simulated)' * self.simulated}\n{shown}"
+
+
+def compare(
+    *runs: Any,
+    split: str = "test",
+    out: str | os.PathLike[str] | None = None,
+    overwrite: bool = False,
+    quiet: bool = False,
+) -> Comparison:
+    """Judge runs of one task on the dates and symbols that they share, with paired tests.
+
+    Args:
+        runs: Run folders, the folders that `evaluate` writes, or the objects of either.
+        split: "test", or "valid" when the point is to choose among them.
+        out: The folder to write. Without one, nothing is written; see `Comparison.save`.
+        overwrite: Replace a comparison that is in `out`.
+        quiet: Print nothing.
+    """
+    if split not in ("valid", "test"):
+        raise unknown("split", split, ("valid", "test"))
+    if not runs:
+        raise JaxstockError("Name the runs to compare, such as: jaxstock compare runs/a runs/b")
+    if out is not None:
+        check_free(Path(out), RESULT, overwrite)
+    entries = _named([_entry(run, split) for run in runs])
+    task = _agreed(entries, "task", lambda config: config["task"])
+    horizon = _agreed(entries, "horizon", lambda config: config["data"]["horizon"])
+    baselines: dict[str, pd.DataFrame] = {}
+    for entry in entries.values():
+        for name, frame in entry.baselines.groupby("name", sort=False):
+            baselines.setdefault(f"{name} (baseline)", frame)
+    predictions = {name: entry.predictions for name, entry in entries.items()}
+    # The shared dates are no denser than the sparsest scores, whose labels overlap the least.
+    overlap = min(entry.header.get("overlap", horizon) for entry in entries.values())
+    contest, warnings = line_up(predictions, baselines, task, overlap)
+    metrics = contest.metrics()
+    if task == "rank" and not warnings and _stored_figures_apply(entries, contest):
+        metrics = _with_stored(metrics, entries, split)
+    simulated = any(entry.header["data"]["simulated"] for entry in entries.values())
+    warnings += ["These results are on simulated prices."] * simulated + _cautions(entries)
+    sections = comparison.sections(contest, metrics, split, warnings)
+    result = Comparison({split: metrics}, sections, simulated)
+    if out is not None:
+        result.save(out, overwrite=overwrite)
+    if not quiet:
+        announce(sections, out)
+    return result
+
+
+def _entry(run: Any, split: str) -> _Entry:
+    source: Any = run
+    if isinstance(run, str | os.PathLike):
+        source = _read(Path(run))
+        name, header = source.name, source.header
+    elif isinstance(run, Evaluation):
+        name, header = run.name, run.header
+    elif isinstance(run, Contents):
+        folder = getattr(run, "folder", None)
+        name = folder.name if folder else model_title(run.config.model)
+        header = {"config": encode(run.config), **run.provenance}
+    else:
+        kind = type(run).__name__
+        raise JaxstockError(f"compare takes runs or their folders, one by one, not a {kind}.")
+    predictions, baselines = (
+        frame[frame["split"] == split] for frame in (source.predictions, source.baselines)
+    )
+    if predictions.empty:
+        raise JaxstockError(f"{name} has no scores in the {split} split.")
+    return _Entry(name, header, source.metrics, predictions, baselines)
+
+
+def _read(folder: Path) -> _Entry:
+    """Read the plain files only: opening a run's model would import jax, or the user's code."""
+    header = None if (folder / HEADER).exists() else read_header(folder)
+    if not (folder / "metrics.json").exists():
+        raise JaxstockError(f"The run in {folder} has not finished, so it cannot be compared.")
+    try:
+        return _Entry(
+            folder.resolve().name,
+            header or read_json(folder / HEADER),
+            read_json(folder / "metrics.json"),
+            pd.read_parquet(folder / "predictions.parquet"),
+            pd.read_parquet(folder / "baselines.parquet"),
+        )
+    except (OSError, ValueError) as error:
+        raise JaxstockError(f"The run in {folder} is damaged: {error}") from error
+
+
+def _named(entries: Sequence[_Entry]) -> dict[str, _Entry]:
+    """Runs of one name are numbered in the order given."""
+    counts = Counter(entry.name for entry in entries)
+    return {
+        entry.name + f" #{place}" * (counts[entry.name] > 1): entry
+        for place, entry in enumerate(entries, 1)
+    }
+
+
+def _agreed(entries: Mapping[str, _Entry], what: str, of: Callable[[Any], Any]) -> Any:
+    values = {name: of(entry.header["config"]) for name, entry in entries.items()}
+    if len(set(values.values())) > 1:
+        each = ", ".join(f"{name} has {value}" for name, value in values.items())
+        raise JaxstockError(f"These runs differ in {what}: {each}. Compare runs of one {what}.")
+    return next(iter(values.values()))
+
+
+def _stored_figures_apply(entries: Mapping[str, _Entry], contest: Contest) -> bool:
+    """Whether the runs share all of their samples, and traded them by the same rules."""
+    shared = pd.notna(contest.scored.scores[contest.runs[0]]["score"]).sum()
+    rules = [entry.header["config"]["backtest"] for entry in entries.values()]
+    whole = all(len(entry.predictions) == shared for entry in entries.values())
+    return whole and all(own == rules[0] for own in rules)
+
+
+def _with_stored(metrics: Metrics, entries: Mapping[str, _Entry], split: str) -> Metrics:
+    stored: Metrics = {}
+    for run, entry in entries.items():
+        for name, figures in entry.metrics[split].items():
+            kept = {key: figures[key] for key in _STORED if key in figures}
+            stored.setdefault(run if name == "model" else f"{name} (baseline)", kept)
+    return {name: figures | stored.get(name, {}) for name, figures in metrics.items()}
+
+
+def _cautions(entries: Mapping[str, _Entry]) -> list[str]:
+    """What each run's own report warned of, and a comparison must not hide."""
+    found = []
+    for name, entry in entries.items():
+        found += [f"{name}: {text}" for text in entry.header.get("warnings", ())]
+        if "published_leaky" in (entry.header["config"]["data"].get("features") or ()):
+            found.append(f"{name}: Its features see the future, so its result is not real.")
+    return found

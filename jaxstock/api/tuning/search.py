@@ -1,0 +1,208 @@
+"""`jaxstock.tune`: search a model's settings with Optuna, on validation data alone."""
+
+import dataclasses
+import json
+import math
+import os
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from jaxstock.api import run_report as story
+from jaxstock.api.tuning import optuna_trials as studies
+from jaxstock.api.tuning.config_file import config_source
+from jaxstock.api.tuning.search_space import Range, Space, checked_space, default_space
+from jaxstock.config import Config
+from jaxstock.config.fields import override
+from jaxstock.data.panel import Panel, stamp
+from jaxstock.data.samples import rows_of
+from jaxstock.data.splits import Edges, find_edges
+from jaxstock.errors import JaxstockError, import_extra, require
+from jaxstock.files import write_text
+from jaxstock.pipeline import fitters as fitting
+from jaxstock.pipeline import folds as fold
+from jaxstock.pipeline.prices import prepare
+from jaxstock.pipeline.settings import configure
+from jaxstock.runs.config_json import encode
+from jaxstock.runs.destination import check_resumable
+from jaxstock.tasks import get_task
+
+_WINNER, _TRIALS = "best_config.py", "trials.csv"
+
+
+@dataclass(frozen=True, eq=False)
+class Tuning:
+    """The result of a search.
+
+    Attributes:
+        config: The winning config, for `jaxstock.fit(prices, config=...)`.
+        settings: The winner's values of the settings that were searched.
+        quality: Its validation score. It is the best of many, so the test will be lower.
+        trials: A row for each trial: its state, quality, epochs and settings.
+        path: The winning config's file, if a folder was given.
+    """
+
+    config: Config
+    settings: Mapping[str, Any]
+    quality: float
+    trials: pd.DataFrame
+    path: Path | None
+
+    def __repr__(self) -> str:
+        return f"Tuning({len(self.trials)} trials, quality={self.quality:.4f}, {self.settings})"
+
+
+def tune(
+    prices: Any = None,
+    model: Any = None,
+    *,
+    config: Config | str | os.PathLike[str] | None = None,
+    trials: int = 20,
+    search: Mapping[str, Any] | None = None,
+    out: str | os.PathLike[str] | None = None,
+    resume: bool = False,
+    overwrite: bool = False,
+    quiet: bool = False,
+    **fields: Any,
+) -> Tuning:
+    """Find the settings with the best validation score. Other arguments are those of `fit`.
+
+    Args:
+        trials: How many to have run in all. The first has the config's own settings.
+        search: Dotted config fields, each with a list of choices or a range `(low, high)`.
+            By default the learning rate, weight decay, and the model's sizes and dropout.
+        out: The folder for the study and the winning config.
+        resume: Go on with the search in `out`.
+        overwrite: Replace a search that is in `out`.
+    """
+    require(trials > 0, "trials", "above 0")
+    folder = Path(out).absolute() if out is not None else None
+    if folder:
+        check_resumable(folder, studies.JOURNAL, "a search", resume, overwrite)
+    if resume and not (folder and (folder / studies.JOURNAL).exists()):
+        raise JaxstockError("There is no search to resume. Name its folder with --out.")
+    given = configure(model, config, **fields)
+    filled, panel = prepare(prices, config=given)
+    edges = find_edges(filled.split, panel)
+    panel = panel.take(slice(edges[2].max()))  # From here on there is no test data to see.
+    space = checked_space(search, filled) if search else default_space(filled)
+    if folder and overwrite:
+        for stale in (_WINNER, _TRIALS, studies.JOURNAL):
+            (folder / stale).unlink(missing_ok=True)
+    say = (lambda line: None) if quiet else (lambda line: print(line, flush=True))
+    name = get_task(filled.task).quality_name
+    say(f"Tuning {story.title(filled)} for {name}, on bars up to {stamp(panel.dates[-1])}.")
+    for key, entry in space.items():
+        say(f"  {key}: {_choices(entry)}")
+
+    with studies.open_study(folder, _identity(filled, panel, space)) as study:
+        if not study.trials:
+            study.enqueue_trial(studies.own_settings(filled, space))
+        while len(table := studies.trial_table(study, space)) < min(trials, studies.size(space)):
+            trial, settings = studies.ask(study, space, table)
+            _run_trial(study, trial, filled, settings, panel, edges)
+            say(_describe(studies.trial_table(study, space), name))
+    result = _result(given, filled, table, space, folder)
+    say(f"\nBest: {_spell(result.settings)}\n{_caution(table, name)}")
+    if result.path:
+        say(f"Judge it once on the test period: jaxstock run --config {result.path}")
+    return result
+
+
+def _identity(config: Config, panel: Panel, space: Space) -> str:
+    """What must be the same for earlier trials to count."""
+    searched = {key: _choices(entry) for key, entry in space.items()}
+    return json.dumps([encode(config), panel.fingerprint(), searched], sort_keys=True)
+
+
+def _run_trial(
+    study: Any, trial: Any, config: Config, settings: Mapping[str, Any], panel: Panel, edges: Edges
+) -> None:
+    """Fit every seed, and tell the study their mean validation score."""
+    optuna = import_extra("optuna")
+    epochs = []
+
+    def on_epoch(record: Mapping[str, Any]) -> None:
+        epochs.append(record)
+        # One member's score says too little about an ensemble's to prune on.
+        first = record["seed"] == config.train.seed and "member" not in record
+        if first and math.isfinite(record["quality"]):
+            trial.report(record["quality"], record["epoch"])
+            if trial.should_prune():
+                raise optuna.TrialPruned
+
+    states, quality = optuna.trial.TrialState, None
+    try:
+        quality = _quality(override(config, settings), panel, edges, on_epoch)
+        state = states.COMPLETE
+    except optuna.TrialPruned:
+        state = states.PRUNED
+    except JaxstockError as error:  # Such as a rate at which training diverges.
+        trial.set_user_attr("error", str(error))
+        state = states.FAIL
+    trial.set_user_attr("epochs", len(epochs))
+    study.tell(trial, quality, state)
+
+
+def _quality(config: Config, panel: Panel, edges: Edges, on_epoch: fitting.OnEpoch) -> float:
+    _, samples = fold.make_samples(config, panel, edges, cache=True)
+    states, _ = fold.fit_model(config.model, samples, config, on_epoch=on_epoch)
+    judge, rows = fitting.validator(samples, config), rows_of(samples.valid)
+    outputs = (fold.outputs_of(config.model, s, samples.inputs, rows, config) for s in states)
+    quality = float(np.mean([judge(output) for output in outputs]))
+    if not math.isfinite(quality):
+        raise JaxstockError("The validation score is undefined: the scores do not vary.")
+    return quality
+
+
+def _result(
+    given: Config, filled: Config, table: pd.DataFrame, space: Space, folder: Path | None
+) -> Tuning:
+    complete = table[table["state"] == "complete"]
+    if complete.empty:
+        raise JaxstockError(f"No trial finished. The first said: {table['error'].iloc[0]}")
+    best = complete.loc[complete["quality"].idxmax()]
+    settings = {key: best[key] for key in space}
+    source = {f"data.{key}": getattr(filled.data, key) for key in ("name", "path", "groups")}
+    # With its dates fixed, the test period stays one that the search never saw as the data grows.
+    winner = dataclasses.replace(override(given, source | settings), split=filled.split)
+    path = folder / _WINNER if folder else None
+    if path:
+        about = (
+            f"{story.title(filled)}, tuned.\n{_caution(table, get_task(filled.task).quality_name)}"
+        )
+        write_text(path, config_source(winner, about))
+        write_text(path.with_name(_TRIALS), table.to_csv())
+    return Tuning(winner, settings, float(best["quality"]), table, path)
+
+
+def _choices(entry: Range | Sequence[Any]) -> str:
+    return str(entry) if isinstance(entry, Range) else ", ".join(map(studies.label, entry))
+
+
+def _spell(settings: Mapping[str, Any]) -> str:
+    return " ".join(f"{key}={studies.label(value)}" for key, value in settings.items())
+
+
+def _describe(table: pd.DataFrame, name: str) -> str:
+    """The newest trial, in a line."""
+    last = table.iloc[-1]
+    outcome = {
+        "complete": f"{name} {last['quality']:.4f}",
+        "pruned": f"pruned after {last['epochs']} epochs",
+        "failed": f"failed ({last['error']})",
+    }
+    return f"Trial {len(table) - 1}: {outcome[last['state']]}; {_spell(last.iloc[3:-1].to_dict())}"
+
+
+def _caution(table: pd.DataFrame, name: str) -> str:
+    scores = table["quality"][table["state"] == "complete"]
+    first = f"; the first trial had {scores[0]:.4f}" if 0 in scores.index else ""
+    return (
+        f"Its {name} is {scores.max():.4f}{first}. That is the best of {len(table)} trials, so "
+        "part of it is luck."
+    )

@@ -1,0 +1,1 @@
+"""What futures need: sessions, rolls, thin contracts and the forecast task's labels."""

@@ -1,0 +1,1 @@
+"""From settings to prices, folds, a fitted model and its scores."""

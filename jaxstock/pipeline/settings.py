@@ -1,0 +1,159 @@
+"""From what a user gives to a complete config."""
+
+import dataclasses
+import os
+from collections.abc import Mapping
+from typing import Any
+
+from jaxstock.config import Config
+from jaxstock.config.fields import checked, fill, override
+from jaxstock.config.loading import load_config
+from jaxstock.data.datasets import DATASETS
+from jaxstock.data.panel import Panel
+from jaxstock.data.splits import with_dates
+from jaxstock.errors import JaxstockError, listing, require, unknown
+from jaxstock.models.ensemble import Ensemble
+from jaxstock.models.protocol import Estimator
+from jaxstock.models.registry import MODELS, model_class, registered_name
+from jaxstock.tasks import get_task
+
+# For whatever the user, the data set, the model and the task all leave open.
+DEFAULTS = {
+    "data.features": ("ohlcv",),
+    "data.scaling": "train",
+    "data.window": 16,
+    "data.horizon": 1,
+    "data.calendar": "shared",
+    "train.epochs": 30,
+    "train.patience": 5,
+    "train.batch": 1,
+    "train.learning_rate": 1e-3,
+    "train.rate_decay": 1.0,
+    "train.decay_epochs": 1,
+    "train.weight_decay": 0.0,
+    "train.clip": 3.0,
+    "train.average_epochs": 0.0,
+    "train.loss_weight": 1.0,
+    "train.refit_epochs": 0,
+}
+
+
+def configure(
+    model: Any = None, config: Config | str | os.PathLike[str] | None = None, **fields: Any
+) -> Config:
+    """A config, or a config file's, with another model and other fields. Its model is an object."""
+    config = config or Config()
+    config = checked(config) if isinstance(config, Config) else load_config(config)
+    # Naming the config's own model keeps the options that the config gives it.
+    if model is None or model == registered_name(config.model):
+        model = config.model
+    config = override(dataclasses.replace(config, model=_instance(model)), fields)
+    return dataclasses.replace(config, model=_instance(config.model))
+
+
+def complete(config: Config) -> Config:
+    """Fill in every default that does not depend on the prices, and check that the parts fit."""
+    config = configure(config=config)
+    if config.data.path or config.data.tickers:
+        config = override(config, {"data.name": None})
+    if isinstance(config.model, Ensemble):
+        return _complete_ensemble(config)
+    name = registered_name(config.model)
+    tasks = MODELS[name].tasks if name else ("rank", "direction", "forecast")
+    config = fill(config, {"task": getattr(config.model, "defaults", {}).get("task", tasks[0])})
+    if config.task not in tasks:
+        raise JaxstockError(f"{name} cannot do --task {config.task}. It does: {listing(tasks)}.")
+    task = get_task(config.task)
+    for defaults in (_data_set_defaults(config), *_model_defaults(config), task.defaults, DEFAULTS):
+        config = fill(config, defaults)
+    config = fill(config, {"train.loss": task.losses[0]})
+    if config.train.loss not in task.losses:
+        raise unknown(f"loss for the {config.task} task", str(config.train.loss), task.losses)
+    # An estimator has no random start, so more seeds would only repeat it.
+    return config if has_network(config.model) else override(config, {"seeds": 1})
+
+
+def member_configs(config: Config) -> list[Config]:
+    """Each member's config in a complete ensemble. Its window is at most the ensemble's."""
+    configs = []
+    for member in config.model.members:
+        alone = override(dataclasses.replace(config, model=member), {"data.window": None})
+        own = complete(alone)
+        window = min(own.data.window or 1, config.data.window or 1)
+        configs.append(override(own, {"data.window": window}))
+    return configs
+
+
+def has_network(model: Any) -> bool:
+    """Whether fitting the model runs the training loop."""
+    members = model.members if isinstance(model, Ensemble) else [model]
+    return not all(isinstance(member, Estimator) for member in members)
+
+
+def fitted_to(config: Config, panel: Panel) -> Config:
+    """The complete config, with the split's dates taken from the panel where none were given."""
+    config = complete(config)
+    return dataclasses.replace(config, split=with_dates(config.split, panel))
+
+
+def model_title(model: Any) -> str:
+    return registered_name(model) or getattr(model, "title", type(model).__name__)
+
+
+def is_model(thing: Any) -> bool:
+    """Whether an object or a class is an estimator or a network."""
+    return isinstance(thing, Estimator) or hasattr(thing, "init_with_output")
+
+
+def _complete_ensemble(config: Config) -> Config:
+    """The first member settles the task and the data. `train` stays open, for each to fill."""
+    first = complete(dataclasses.replace(config, model=config.model.members[0]))
+    members = [
+        complete(dataclasses.replace(config, model=member, task=first.task))
+        for member in config.model.members
+    ]
+    shared = {
+        "data.window": max(member.data.window or 1 for member in members),
+        "seeds": max(member.seeds for member in members),
+        "train.refit_epochs": first.train.refit_epochs,
+    }
+    return override(dataclasses.replace(first, model=config.model, train=config.train), shared)
+
+
+def _instance(model: Any) -> Any:
+    model = model_class(model) if isinstance(model, str) else model
+    try:
+        model = model() if isinstance(model, type) else model
+    except TypeError as error:
+        raise JaxstockError(f"Pass the model with its options, not its class: {error}") from error
+    if isinstance(model, Ensemble):
+        members = tuple(map(_instance, model.members))
+        nested = any(isinstance(member, Ensemble) for member in members)
+        require(not nested, "model.members", "single models: list an inner ensemble's members")
+        return dataclasses.replace(model, members=members)
+    if not is_model(model):
+        raise JaxstockError(
+            f"A model is a name from `jaxstock list`, a Flax linen module, or an object with "
+            f"fit(samples) and predict(state, inputs, rows); not a {type(model).__name__}."
+        )
+    return model
+
+
+def _data_set_defaults(config: Config) -> Mapping[str, Any]:
+    if config.data.name is None:
+        return {}
+    if config.data.name not in DATASETS:
+        raise unknown("data set", config.data.name, DATASETS)
+    defaults = dict(DATASETS[config.data.name].defaults)
+    # A split that the user gives in one form must not be mixed with the data set's in another.
+    if config.split.shares or config.split.bars:
+        unwanted: tuple[str, ...] = ("split.valid", "split.test", "split.bars", "split.shares")
+    else:
+        unwanted = ("split.bars",) if config.split.valid or config.split.test else ()
+    return {key: value for key, value in defaults.items() if key not in unwanted}
+
+
+def _model_defaults(config: Config) -> list[Mapping[str, Any]]:
+    """Those for this task, then those for any."""
+    defaults = getattr(config.model, "defaults", {})
+    return [defaults.get(config.task, {}), {k: v for k, v in defaults.items() if "." in k}]

@@ -1,0 +1,1 @@
+"""From scores to positions: strategies, market rules and the ledger."""

@@ -1,0 +1,62 @@
+"""What a backtest's returns amount to."""
+
+import math
+
+import numpy as np
+
+from jaxstock.evaluation.cross_section import Daily, ratio
+from jaxstock.evaluation.significance import average, mean_test
+from jaxstock.portfolio.ledger import Backtest
+
+
+def statistics(backtest: Backtest) -> dict[str, float]:
+    """The portfolio's metrics, after costs. One that the returns do not define is NaN."""
+    returns, year = backtest.returns.to_numpy(), backtest.rules.bars_per_year
+    gains, losses = returns[returns > 0], returns[returns < 0]
+    total = total_return(returns)
+    return {
+        "total_return": total,
+        "total_return_before_costs": total_return(backtest.before_costs.to_numpy()),
+        "annual_return": _compound(total, year / max(1, len(returns))),
+        "volatility": float(backtest.returns.std()) * math.sqrt(year),
+        "sharpe": information_ratio(returns) * math.sqrt(year),
+        "max_drawdown": float(backtest.drawdown.to_numpy().min(initial=0)),
+        "win_rate": float(ratio(len(gains), len(gains) + len(losses))),
+        "profit_loss_ratio": average(gains) / -average(losses),
+        "turnover": average(backtest.turnover.to_numpy()),
+        "break_even_bps": 1e4 * break_even_cost(backtest),
+        "return_p": mean_test(returns).p,
+        "bars_per_year": year,
+    }
+
+
+def total_return(returns: Daily) -> float:
+    return float(np.prod(np.maximum(1 + returns, 0)) - 1)
+
+
+def information_ratio(series: Daily) -> float:
+    """The mean of the known values over their standard deviation."""
+    values = series[np.isfinite(series)]
+    if len(values) < 2 or np.ptp(values) == 0:
+        return math.nan
+    return float(values.mean() / values.std(ddof=1))
+
+
+def break_even_cost(backtest: Backtest) -> float:
+    """The cost per unit traded at which the same trades earn nothing; 0 if they lose for free."""
+    gross, turnover = backtest.before_costs.to_numpy(), backtest.turnover.to_numpy()
+    if total_return(gross) <= 0:
+        return 0.0
+    low, high = 0.0, (1 + gross.max()) / turnover.max()
+    for _ in range(50):
+        middle = (low + high) / 2
+        low, high = (middle, high) if total_return(gross - middle * turnover) > 0 else (low, middle)
+    return float(low)
+
+
+def _compound(total: float, times: float) -> float:
+    """A few lucky minutes, compounded over a year, can outgrow a float."""
+    try:
+        return math.pow(1 + total, times) - 1
+    except OverflowError:
+        return math.nan

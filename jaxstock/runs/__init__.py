@@ -1,0 +1,1 @@
+"""The run folder: its format, its config as JSON, and where it may be written."""

@@ -1,0 +1,85 @@
+"""The rank task: order the symbols by their next return."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from jaxstock.config import Config
+from jaxstock.data.features.trailing import Field
+from jaxstock.data.inputs.clusters import membership
+from jaxstock.data.inputs.scaling import CLIP, zscore
+from jaxstock.data.labels import forward_returns
+from jaxstock.data.panel import Panel
+from jaxstock.data.samples import Arrays, Labels
+from jaxstock.evaluation import ranking
+from jaxstock.evaluation.cross_section import daily_ic
+from jaxstock.models.baselines.reversal import Reversal
+from jaxstock.models.baselines.ridge import Ridge
+from jaxstock.portfolio import rules
+from jaxstock.report import ranking as report
+from jaxstock.tasks import Rows, Task
+
+# The share of a group's move that the neutral target leaves out.
+_NEUTRAL = 0.8
+
+
+def label(panel: Panel, config: Config) -> Labels:
+    returns = forward_returns(panel, config.data.horizon, config.data.calendar)
+    match config.data.target:
+        case "zscore":
+            target = np.clip(zscore(returns), -CLIP, CLIP)
+        case "neutral":
+            target = _net_of_groups(np.clip(zscore(returns), -CLIP, CLIP), membership(panel)[0])
+        case "rank":
+            target = zscore(pd.DataFrame(returns).rank(axis=1).to_numpy())
+        case _:
+            target = returns
+    return Labels({"score": returns}, {"score": target.astype(np.float32)})
+
+
+def _net_of_groups(moves: Field, groups: np.ndarray) -> Field:
+    """A group's move is one noisy draw shared by many stocks, so a model easily learns it by heart.
+
+    Two members more, that do not move, keep a tiny group's move from being the stock's own.
+    """
+    common = np.nan_to_num(moves) @ groups / (np.isfinite(moves) @ groups + 2)
+    own = moves - _NEUTRAL * common @ groups.T / np.maximum(groups.sum(axis=1), 1)
+    return np.clip(zscore(own), -CLIP, CLIP)
+
+
+def mean_ic(outputs: Arrays, labels: Labels) -> float:
+    daily = daily_ic(outputs["score"], labels.values["score"])
+    return float(np.nanmean(daily)) if np.isfinite(daily).any() else np.nan
+
+
+def combine(outputs: Sequence[Arrays], panel: Panel, rows: Rows, config: Config) -> Arrays:
+    """The mean of the seeds' z-scores: a correlation loss leaves each seed its own scale."""
+    return {"score": np.mean([zscore(output["score"]) for output in outputs], axis=0)}
+
+
+TASK = Task(
+    defaults={
+        "data.scaling": "cross_section",
+        "data.features": ("ohlcv", "peers"),
+        "data.target": "neutral",
+        "train.epochs": 12,
+        "train.patience": 4,
+        "train.learning_rate": 3e-3,
+        "train.weight_decay": 0.1,
+        "train.average_epochs": 2.0,
+        "train.refit_epochs": 3,
+    },
+    losses=("ic", "ic_mse", "mse_rank", "mse"),
+    min_symbols=3,
+    headline=("ic", "icir", "rank_ic"),
+    baselines=lambda config: {"reversal": Reversal(), "ridge": Ridge()},
+    label=label,
+    quality=mean_ic,
+    quality_name="validation IC",
+    combine=combine,
+    measure=lambda scored, config: ranking.measure(scored, config.backtest),
+    sections=lambda scored, metrics, config: report.sections(scored, metrics, config.backtest),
+    align=lambda outputs: {"score": zscore(outputs["score"])},
+    check=lambda panel, config: rules.check(config.backtest, panel),
+)
