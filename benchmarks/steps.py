@@ -16,7 +16,7 @@ from benchmarks.forms import compile_form
 from benchmarks.harness import Comparison, Cost
 from jaxstock.config import Config
 from jaxstock.config.fields import override
-from jaxstock.pipeline.settings import complete, configure
+from jaxstock.pipeline.settings import configure, resolve
 from jaxstock.training.epoch import make_program
 from jaxstock.training.feed import Feed
 from jaxstock.training.learner import Params
@@ -37,7 +37,7 @@ TINY = Size(stocks=30, groups=4, features=5)
 
 
 def recipe(model: str, **fields: object) -> Config:
-    return complete(configure(model, **fields))
+    return resolve(configure(model, **fields))
 
 
 def random_feed(size: Size, config: Config) -> Feed:

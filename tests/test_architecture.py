@@ -14,12 +14,12 @@ MAY_IMPORT = {
     "kernels": set(),
     "models": {"data", "kernels"},
     "training": {"data", "kernels", "models"},
-    "evaluation": {"data", "portfolio"},
+    "evaluation": {"data"},
     "portfolio": {"data", "evaluation"},
     "report": {"data", "evaluation", "portfolio"},
     "tasks": {"data", "models", "evaluation", "portfolio", "report"},
     "pipeline": {"data", "models", "training", "evaluation", "portfolio", "tasks"},
-    "runs": {"data", "models", "evaluation", "report", "pipeline"},
+    "runs": {"data", "models", "evaluation", "portfolio", "pipeline"},
     "api": {"data", "models", "evaluation", "portfolio", "report", "tasks", "pipeline", "runs"},
 }
 

@@ -78,7 +78,7 @@ class Reached(Exception):
 @pytest.mark.parametrize("page", [page for page in PAGES if commands(page)])
 def test_the_commands_are_understood(page, folder, monkeypatch):
     def stop(*arguments, config=None, **options):
-        raise Reached(config and settings.complete(config))
+        raise Reached(config and settings.resolve(config))
 
     for module, name in (place.split(":") for place in WORK):
         monkeypatch.setattr(importlib.import_module(f"jaxstock.{module}"), name, stop)

@@ -28,6 +28,7 @@ ELSEWHERE = (
 # Users get these, and never make them.
 RESULTS = ("Run", "Evaluation", "Comparison", "Audit", "Tuning", "Inputs", "Labels", "Samples")
 INTERNAL = {"folds", "recent", "sections", "scored", "header", "groups_fingerprint"}
+INTERNAL |= {"backtests", "in_universe"}
 
 
 def arguments(title, function):

@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 
 import jaxstock
-from jaxstock.pipeline.settings import complete, configure
+from jaxstock.pipeline.settings import configure, resolve
 from results import page, plan
 from results.__main__ import main
 from results.published import PUBLISHED
@@ -17,7 +17,7 @@ STORED = Path(__file__).parent / "runs" / "format_1"
 @pytest.fixture
 def folder(tmp_path):
     for name, arguments in plan.runs().items():
-        task = complete(configure(**{k: v for k, v in arguments.items() if k != "prices"})).task
+        task = resolve(configure(**{k: v for k, v in arguments.items() if k != "prices"})).task
         shutil.copytree(STORED / task, tmp_path / name)
     return tmp_path
 

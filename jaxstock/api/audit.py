@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from jaxstock.api import run_report as story
-from jaxstock.config import Config
+from jaxstock.api import run_report
+from jaxstock.config import Config, Resolved
 from jaxstock.config.fields import override
 from jaxstock.data.features import compute
 from jaxstock.data.inputs.preparation import Preparation, make_inputs
@@ -21,9 +21,11 @@ from jaxstock.data.splits import PERIODS, Edges
 from jaxstock.evaluation import lookahead
 from jaxstock.models.ensemble import Ensemble
 from jaxstock.models.protocol import Estimator, State
-from jaxstock.pipeline import folds as fold
+from jaxstock.pipeline import folds
 from jaxstock.pipeline.execution import plan
+from jaxstock.pipeline.fitters import score
 from jaxstock.pipeline.prices import prepare
+from jaxstock.pipeline.settings import configure
 from jaxstock.report import audit as report
 from jaxstock.report.terminal import show
 
@@ -71,7 +73,7 @@ class Audit:
 class _Reference:
     """The pipeline's results on the unchanged data. `final` is `chosen` after any refit."""
 
-    config: Config
+    config: Resolved
     edges: Edges
     preparation: Preparation
     labels: Arrays
@@ -93,11 +95,10 @@ def audit(
 
     Nothing is written, and no metric of the test period is computed.
     """
-    config, panel = prepare(prices, model, config, **fields)
-    config = override(config, _SHORT)
+    short, panel = prepare(prices, override(configure(model, config, **fields), _SHORT))
     if not quiet:
-        print(f"Auditing {story.title(config)}: {panel!r}", flush=True)
-    reference = _reference(config, panel)
+        print(f"Auditing {run_report.title(short)}: {panel!r}", flush=True)
+    reference = _reference(short, panel)
     warnings = list(_suspects(reference))
     checks = [
         (stage, panel.dates[row], _split_of(reference.edges, row), change, tuple(names))
@@ -110,9 +111,9 @@ def audit(
     return result
 
 
-def _reference(config: Config, panel: Panel) -> _Reference:
+def _reference(config: Resolved, panel: Panel) -> _Reference:
     edges = plan(config, panel)[0]
-    preparation, samples = fold.make_samples(config, panel, edges)
+    preparation, samples = folds.make_samples(config, panel, edges)
     states, labels = _fit(config, samples, refit=True), _training_labels(samples)
     del samples
     features, inputs = _inputs(config, panel, preparation)
@@ -136,7 +137,7 @@ def _checks(
         changed = _CHANGES[change](panel, row)
         # An estimator and an ensemble make choices on validation data, and a refit learns from it.
         chooses = isinstance(reference.config.model, Estimator | Ensemble)
-        preparation, samples = fold.make_samples(reference.config, changed, reference.edges)
+        preparation, samples = folds.make_samples(reference.config, changed, reference.edges)
         found = list(_prepared(reference, preparation, samples))
         if change == "altered" and (row >= valid or not chooses):
             found += _weights(reference, samples, row >= valid, warn)
@@ -155,7 +156,7 @@ def _as_of(reference: _Reference, changed: Panel, row: int) -> Iterator[Found]:
     # Later bars are scored in the same call, so that samples that see each other show.
     rows = np.arange(max(row - _SCORED_BARS + 1, 0), row + _SCORED_BARS + 1)
     scores = (
-        fold.score(config.model, (reference.final,), given, rows[rows < len(given.live)], config)[0]
+        score(folds.fitter_of(config), (reference.final,), given, rows[rows < len(given.live)])[0]
         for given in (reference.inputs, inputs)
     )
     before, after = ({name: v[: (rows <= row).sum()] for name, v in s.items()} for s in scores)
@@ -183,17 +184,17 @@ def _weights(
         yield "fitted model", moved
 
 
-def _fit(config: Config, samples: Samples, refit: bool) -> tuple[State, State]:
+def _fit(config: Resolved, samples: Samples, refit: bool) -> tuple[State, State]:
     """The state that training chooses, and the last one."""
-    chosen = fold.fit_model(config.model, samples, config)[0]
-    final = fold.refit_model(config.model, chosen, samples, config) if refit else chosen
+    chosen = folds.fitter_of(config).fit(samples)[0]
+    final = folds.fitter_of(config).refit(chosen, samples) if refit else chosen
     return chosen[0], final[0]
 
 
-def _inputs(config: Config, panel: Panel, preparation: Preparation) -> tuple[Arrays, Inputs]:
+def _inputs(config: Resolved, panel: Panel, preparation: Preparation) -> tuple[Arrays, Inputs]:
     """The features before scaling, which could hide a leak, and the model's inputs."""
     grouped = dataclasses.replace(panel, groups=preparation.groups)
-    features = compute(grouped, config.data.features or ())
+    features = compute(grouped, config.data.features)
     # A feature that the changed data no longer gives has moved; it must not stop the audit.
     given = {n: features.get(n, np.full(panel.shape, np.nan)) for n in preparation.features}
     data = dataclasses.replace(config.data, features=(lambda _: given,))

@@ -18,8 +18,9 @@ from jaxstock.pipeline.settings import model_title
 from jaxstock.report import comparison
 from jaxstock.report.blocks import Section
 from jaxstock.report.page import render
+from jaxstock.report.terminal import announce
 from jaxstock.runs.config_json import encode
-from jaxstock.runs.destination import announce, check_free
+from jaxstock.runs.destination import check_free
 from jaxstock.runs.folder_format import Contents, read_header
 
 RESULT = "comparison.json"

@@ -18,16 +18,17 @@ from jaxstock.data.datasets import DATASETS
 from jaxstock.errors import require_positive
 from jaxstock.evaluation.diagnostics import shift_warnings
 from jaxstock.evaluation.frames import align, to_alphalens, with_reversal
-from jaxstock.evaluation.ranking import measure
 from jaxstock.evaluation.scored import Metrics, Scored
 from jaxstock.files import atomic, write_json, write_text
 from jaxstock.pipeline.prices import load_panel, with_source
 from jaxstock.pipeline.score_table import long_frame
-from jaxstock.portfolio.ledger import run_backtests
+from jaxstock.portfolio.trading import Backtests, trade_splits
 from jaxstock.report import ranking
 from jaxstock.report.blocks import Section, Text
 from jaxstock.report.page import render
-from jaxstock.runs.destination import announce, check_free
+from jaxstock.report.terminal import announce
+from jaxstock.runs.destination import check_free
+from jaxstock.tasks.rank import measure
 
 # Marks a folder as an evaluation, as config.json marks a run.
 HEADER = "evaluation.json"
@@ -91,6 +92,7 @@ class Evaluation:
     scored: Scored
     metrics: Mapping[str, Metrics]
     warnings: Sequence[str]
+    backtests: Backtests
 
     def table(self) -> pd.DataFrame:
         """The metrics, with a row for the scores and one for the baseline."""
@@ -109,7 +111,7 @@ class Evaluation:
     @cached_property
     def returns(self) -> pd.Series:
         """The backtest's return on each bar after costs, as empyrical and pyfolio take it."""
-        return run_backtests(self.scored, self.config.backtest)["model"].returns
+        return self.backtests["model"].returns
 
     def to_alphalens(self) -> tuple[pd.Series, pd.DataFrame]:
         """The `factor` and `prices` of alphalens's `get_clean_factor_and_forward_returns`."""
@@ -119,7 +121,7 @@ class Evaluation:
     def sections(self) -> list[Section]:
         """The report's content."""
         panel = self.scored.panel
-        verdict, *rest = ranking.sections(self.scored, self.metrics, self.config.backtest)
+        verdict, *rest = ranking.sections(self.scored, self.backtests, self.metrics)
         said = [*verdict.blocks, *(Text(text, warning=True) for text in self.warnings)]
         found = dict.fromkeys([*panel.notes, *health.summary(panel, self.config.data.calendar)])
         data = Section("The data's warnings", [Text(text, warning=True) for text in found])
@@ -203,12 +205,14 @@ def evaluate(
     settings = fill(settings, {"data.calendar": _usual_calendar(data)})
     scored, notes = align(frame, panel, settings.data.horizon, settings.data.calendar)
     scored = with_reversal(scored)
+    backtests = trade_splits({"test": scored}, settings.backtest)["test"]
     name = Path(scores).name if isinstance(scores, str | os.PathLike) else "your scores"
     result = Evaluation(
         name=name,
         config=settings,
         scored=scored,
-        metrics={"test": measure(scored, settings.backtest)},
+        metrics={"test": measure(scored, backtests, settings.backtest)},
+        backtests=backtests,
         warnings=(*shift_warnings(scored), *notes, *frame.attrs["notes"]),
     )
     if out is not None:

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from jaxstock.api import run_report as story
+from jaxstock.api import run_report
 from jaxstock.api.run import Run
 from jaxstock.config import Config, HostsConfig
 from jaxstock.data import health
@@ -26,7 +26,7 @@ from jaxstock.pipeline.settings import configure
 from jaxstock.report.page import render
 from jaxstock.report.progress import epoch_progress
 from jaxstock.report.terminal import show
-from jaxstock.runs import folder_format as folders
+from jaxstock.runs import folder_format
 from jaxstock.tasks import get_task
 
 # Bars kept with a run beyond its window: well over what the slowest built-in feature looks back.
@@ -64,35 +64,41 @@ def fit(
     config = configure(model, config, **fields)
     with join(hosts or HostsConfig(), config) as team:
         if folder:
-            team.on_first(lambda: folders.check_free(folder, resume, overwrite))
+            team.on_first(lambda: folder_format.check_free(folder, resume, overwrite))
         return _fit(prices, config, folder, resume, quiet or not team.first, team)
 
 
 def _fit(
-    prices: Any, config: Config, folder: Path | None, resume: bool, quiet: bool, team: Team
+    prices: Any, given: Config, folder: Path | None, resume: bool, quiet: bool, team: Team
 ) -> Run:
     started, used = time.monotonic(), time.process_time()
     resumed = bool(resume and folder and (folder / "config.json").exists())
-    config, panel = prepare(prices, config=config)
-    provenance = folders.provenance_of(panel)
-    team.require_same([folders.identity(config), provenance["data"]])
+    config, panel = prepare(prices, given)
+    provenance = folder_format.provenance_of(panel)
+    team.require_same([folder_format.identity(config.stored), provenance["data"]])
     warnings = (*panel.notes, *health.summary(panel, config.data.calendar))
 
     def start(preparation: Preparation) -> None:
         if folder:
-            team.on_first(lambda: folders.begin(folder, config, provenance, resume))
+            team.on_first(lambda: folder_format.begin(folder, config.stored, provenance, resume))
         if not quiet:
-            show([story.set_up(config, panel, preparation, warnings)])
+            show([run_report.set_up(config, panel, preparation, warnings)])
 
     quality = get_task(config.task).quality_name
     with epoch_progress(config.train.epochs, quality, config.walk.folds > 1) as progress:
-        outcome = execute(config, panel, folder, (lambda _: None) if quiet else progress, start)
+        outcome = execute(
+            config,
+            panel,
+            lambda fold: folder and folder_format.fold_folder(folder, fold),
+            (lambda _: None) if quiet else progress,
+            start,
+        )
 
     spent = {"seconds": time.monotonic() - started, "cpu_seconds": time.process_time() - used}
-    sections = functools.cache(lambda: story.sections(config, panel, outcome, warnings))
+    sections = functools.cache(lambda: run_report.sections(config, panel, outcome, warnings))
     baselines = [name for name in outcome.scored["test"].scores if name != "model"]
     run = Run(
-        config=config,
+        config=config.stored,
         provenance=provenance | {"time": spent | {"resumed": resumed}},
         metrics=outcome.metrics,
         predictions=_frame(outcome.scored, "model"),
@@ -102,12 +108,12 @@ def _fit(
         ),
         history=outcome.history,
         folds=outcome.folds,
-        recent=_recent(panel, _RECENT_BARS + (config.data.window or 1)),
+        recent=_recent(panel, _RECENT_BARS + config.data.window),
         folder=folder,
-        report=lambda: render(story.title(config), sections(), simulated=panel.simulated),
+        report=lambda: render(run_report.title(config), sections(), simulated=panel.simulated),
     )
     if folder:
-        team.on_first(lambda: folders.write(folder, run, run.report()))
+        team.on_first(lambda: folder_format.write(folder, run, run.report()))
     if not quiet:
         show([section for section in sections() if section.brief])
         where = f" The report is {folder / 'report.html'}" if folder else ""

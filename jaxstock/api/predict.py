@@ -7,18 +7,19 @@ import numpy as np
 import pandas as pd
 
 from jaxstock.api.run_report import cautions
-from jaxstock.config import Config
+from jaxstock.config import Resolved
 from jaxstock.data.features import reach
 from jaxstock.data.inputs.preparation import make_inputs
 from jaxstock.data.panel import Panel, stamp
 from jaxstock.data.samples import Inputs
 from jaxstock.errors import JaxstockError, listing
-from jaxstock.pipeline.folds import Fold, score
+from jaxstock.pipeline.fitters import score
+from jaxstock.pipeline.folds import Fold, fitter_of
 from jaxstock.pipeline.score_table import long_frame
 
 
 def predict_last(
-    config: Config, folds: Sequence[Fold], panel: Panel, trained: Panel
+    config: Resolved, folds: Sequence[Fold], panel: Panel, trained: Panel
 ) -> pd.DataFrame:
     """Scores as of the panel's last bar. `trained` is a piece of the data that the run saw."""
     as_of, rows = panel.dates[-1], np.array([len(panel.dates) - 1])
@@ -29,7 +30,7 @@ def predict_last(
         reasons = listing((f"{s}: {why}" for s, why in _skipped(inputs, fold, set()).items()), 3)
         raise JaxstockError(f"No symbol can be scored as of {stamp(as_of)}. {reasons}.")
 
-    frame = long_frame(panel, rows, score(config.model, fold.states, inputs, rows, config)[0])
+    frame = long_frame(panel, rows, score(fitter_of(config), fold.states, inputs, rows)[0])
     if config.task == "rank":
         frame = frame.sort_values("score", ascending=False, kind="stable", ignore_index=True)
         frame["rank"] = np.arange(1, len(frame) + 1)
@@ -44,8 +45,8 @@ def predict_last(
     return frame
 
 
-def _period(config: Config, as_of: pd.Timestamp) -> str:
-    horizon = config.data.horizon or 1
+def _period(config: Resolved, as_of: pd.Timestamp) -> str:
+    horizon = config.data.horizon
     end = "the close of the next bar" if horizon == 1 else f"the close {horizon} bars later"
     return f"from the close of {stamp(as_of)} to {end}"
 
@@ -79,9 +80,9 @@ def _skipped(inputs: Inputs, fold: Fold, scored: set[str]) -> dict[str, str]:
     return reasons
 
 
-def _notes(config: Config, fold: Fold, inputs: Inputs, trained: Panel) -> list[str]:
+def _notes(config: Resolved, fold: Fold, inputs: Inputs, trained: Panel) -> list[str]:
     panel, notes = inputs.panel, []
-    wanted = min(reach(config.data.features or ()) + inputs.window, len(trained.dates))
+    wanted = min(reach(config.data.features) + inputs.window, len(trained.dates))
     if len(panel.dates) < wanted:
         notes.append(
             f"There are only {len(panel.dates)} bars of history. The slowest features use "

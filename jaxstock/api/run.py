@@ -17,7 +17,8 @@ from jaxstock.data.panel import Panel, stamp
 from jaxstock.data.splits import parse_date, up_to
 from jaxstock.errors import JaxstockError, unknown
 from jaxstock.pipeline.prices import load_panel, with_source
-from jaxstock.runs import folder_format as folders
+from jaxstock.pipeline.settings import resolve
+from jaxstock.runs import folder_format
 from jaxstock.runs.config_json import restore
 from jaxstock.tasks import get_task
 
@@ -26,7 +27,7 @@ if TYPE_CHECKING:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Run(folders.Contents):
+class Run(folder_format.Contents):
     """A trained model with its results. It comes from `jaxstock.fit` or `jaxstock.load`.
 
     Attributes:
@@ -55,8 +56,8 @@ class Run(folders.Contents):
             `date`, `symbol`, `score` and the task's other columns. Its `attrs` hold `as_of`,
             `period`, `notes`, and `skipped`: why each symbol that has no score has none.
         """
-        config = restore(self.config)
-        panel, notes = self._prices(config.data, prices, reading, newest=date is None)
+        config = resolve(restore(self.config))
+        panel, notes = self._prices(self.config.data, prices, reading, newest=date is None)
         if date is not None:
             panel = up_to(panel, date, "date")
             if panel.dates[-1].normalize() != parse_date(date, "date").normalize():
@@ -104,9 +105,9 @@ class Run(folders.Contents):
     def save(self, folder: str | os.PathLike[str], *, overwrite: bool = False) -> None:
         """Write a run folder. It can predict, but holds no optimiser state to train on from."""
         page = self.report()
-        folders.check_free(Path(folder), overwrite=overwrite)
-        folders.begin(Path(folder), self.config, self.provenance, resume=False)
-        folders.write(Path(folder), self, page)
+        folder_format.check_free(Path(folder), overwrite=overwrite)
+        folder_format.begin(Path(folder), self.config, self.provenance, resume=False)
+        folder_format.write(Path(folder), self, page)
 
     def __repr__(self) -> str:
         return f"{self._heading()}\n{self._headline().round(4)}"
@@ -145,7 +146,7 @@ def load(folder: str | os.PathLike[str], *, own: Sequence[Any] = ()) -> Run:
         own: Your own model and feature functions, if the run used any that cannot be imported.
     """
     path = Path(folder).absolute()
-    contents = folders.read(path)
+    contents = folder_format.read(path)
     if own:
         contents = dataclasses.replace(contents, config=restore(contents.config, own))
     page = path / "report.html"

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import pandas as pd
 
-from jaxstock.config import Config
+from jaxstock.config import Config, Resolved
 from jaxstock.config.fields import leaves, options
 from jaxstock.data.inputs.preparation import Preparation
 from jaxstock.data.panel import STANDARD_FIELDS, Panel, stamp
@@ -24,7 +24,7 @@ def title(config: Config) -> str:
     return f"{model_title(config.model)} on {config.data.name or path or 'your prices'}"
 
 
-def set_up(config: Config, panel: Panel, fitted: Preparation, health: Sequence[str]) -> Section:
+def set_up(config: Resolved, panel: Panel, fitted: Preparation, health: Sequence[str]) -> Section:
     """What the run picked, and what is wrong with its data."""
     data, split = config.data, config.split
     periods = f"training from {split.train}, validation from {split.valid}, test from {split.test}"
@@ -64,10 +64,12 @@ def cautions(config: Config, panel: Panel) -> list[str]:
 
 
 def sections(
-    config: Config, panel: Panel, outcome: Outcome, health: Sequence[str]
+    config: Resolved, panel: Panel, outcome: Outcome, health: Sequence[str]
 ) -> list[Section]:
     task = get_task(config.task)
-    first, *rest = task.sections(outcome.scored["test"], outcome.metrics, config)
+    first, *rest = task.sections(
+        outcome.scored["test"], outcome.backtests.get("test", {}), outcome.metrics, config
+    )
     # The verdict and the page say by themselves that a market is simulated.
     warnings = [Text(text, warning=True) for text in cautions(config, panel) if text != SIMULATED]
     return [
@@ -77,7 +79,7 @@ def sections(
         what_was_learnt(outcome.learnt),
         learning_curves(outcome.history, task.quality_name),
         set_up(config, panel, outcome.folds[0].preparation, health),
-        _settings(config),
+        _settings(config.stored),
     ]
 
 

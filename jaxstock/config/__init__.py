@@ -3,6 +3,7 @@
 from jaxstock.config.backtest import BacktestConfig
 from jaxstock.config.forecast import ForecastConfig
 from jaxstock.config.hosts import HostsConfig
+from jaxstock.config.resolved import Resolved
 from jaxstock.config.schema import Config, DataConfig, SplitConfig, TrainConfig, WalkConfig
 
 __all__ = [
@@ -11,6 +12,7 @@ __all__ = [
     "DataConfig",
     "ForecastConfig",
     "HostsConfig",
+    "Resolved",
     "SplitConfig",
     "TrainConfig",
     "WalkConfig",

@@ -28,6 +28,10 @@ class BacktestConfig:
             month's.
         delist_return: The return on its last price at which a delisted holding exits, such as -0.3.
         bars_per_year: The year's length. By default it follows the bar size: 252 for daily bars.
+        limit: No trade in a symbol that has moved this far, up or down, on the bar of the fill,
+            such as 0.095.
+        benchmark: What returns are compared with: a symbol of the prices, or a file of its own.
+            It is never ranked.
     """
 
     strategy: Literal["long_short", "top_k", "top_k_drop", "threshold"] | None = None
@@ -42,10 +46,12 @@ class BacktestConfig:
     delist_after: int | None = None
     delist_return: float = 0.0
     bars_per_year: int | None = None
+    limit: float | None = None
+    benchmark: str | None = None
 
     def __post_init__(self) -> None:
         require_positive(self, "backtest", "top_k", "drop", "rebalance")
-        require_positive(self, "backtest", "delist_after", "bars_per_year")
+        require_positive(self, "backtest", "delist_after", "bars_per_year", "limit")
         require(self.quantiles is None or self.quantiles > 1, "backtest.quantiles", "2 or more")
         for name in ("threshold", "cost_bps", "borrow_bps"):
             require(0 <= (getattr(self, name) or 0) < inf, f"backtest.{name}", "0 or more")

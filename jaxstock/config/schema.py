@@ -4,14 +4,17 @@ A field left at None is filled in from the model's defaults, then the task's, th
 stores the filled-in config. The `Attributes` below are also the flags' help.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from typing import Any, Literal
+from typing import Any, Literal, get_args
 
 from jaxstock.config.backtest import BacktestConfig
 from jaxstock.config.forecast import ForecastConfig
 from jaxstock.config.source import SourceConfig
 from jaxstock.errors import require, require_positive
+
+Entry = Literal["close", "next_open", "next_close"]
+Scaling = Literal["cross_section", "train", "none"]
 
 
 @dataclass(frozen=True)
@@ -29,20 +32,32 @@ class DataConfig(SourceConfig):
             its group's, or its rank.
         band: Direction only: returns between these two get no label, such as -0.005 0.0055.
         clusters: Groups to cluster from training returns when the data names none.
+        universe: Who may be ranked on each date: a Qlib market such as csi300, or a table of
+            symbol, start and end. "all" ranks every symbol.
+        most_traded: Rank only this many symbols: those with the highest traded value of late.
+        entry: Where a label starts: at the close that the score was made from (the default), or
+            at the next open or next close, where an order could really be filled.
+        feature_scaling: Another scaling for some features or sets, such as alpha158=train.
     """
 
     resample: str | None = None
     features: tuple[str | Callable[..., Any], ...] | None = None
-    scaling: Literal["cross_section", "train", "none"] | None = None
+    scaling: Scaling | None = None
     window: int | None = None
     horizon: int | None = None
     calendar: Literal["shared", "own"] | None = None
     target: Literal["return", "zscore", "neutral", "rank"] | None = None
     band: tuple[float, float] | None = None
     clusters: int | None = None
+    universe: str | None = field(default=None, kw_only=True)
+    most_traded: int | None = field(default=None, kw_only=True)
+    entry: Entry | None = field(default=None, kw_only=True)
+    feature_scaling: Mapping[str, str] = field(default_factory=dict, kw_only=True)
 
     def __post_init__(self) -> None:
-        require_positive(self, "data", "window", "horizon", "clusters")
+        require_positive(self, "data", "window", "horizon", "clusters", "most_traded")
+        known = set(self.feature_scaling.values()) <= set(get_args(Scaling))
+        require(known, "data.feature_scaling", "pairs of a name and cross_section, train or none")
         require(self.band is None or self.band[0] <= self.band[1], "data.band", "low, then high")
 
 

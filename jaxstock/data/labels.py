@@ -1,9 +1,10 @@
 """What follows a bar. These look ahead by design: they are for losses and metrics only."""
 
 import numpy as np
-from jaxtyping import Float, Int
+from jaxtyping import Bool, Float, Int
 
 from jaxstock.data.panel import Panel
+from jaxstock.data.tradability import at_limit, halted
 
 
 def bars_ahead(panel: Panel, bars: int, calendar: str | None) -> Int[np.ndarray, "dates stocks"]:
@@ -20,10 +21,38 @@ def bars_ahead(panel: Panel, bars: int, calendar: str | None) -> Int[np.ndarray,
     return ahead
 
 
+def label_reach(horizon: int, entry: str) -> int:
+    """Bars from a score to the end of its label."""
+    return horizon + (entry == "next_close")
+
+
 def forward_returns(
-    panel: Panel, horizon: int | None, calendar: str | None = "shared"
+    panel: Panel, horizon: int, calendar: str | None = "shared", entry: str = "close"
 ) -> Float[np.ndarray, "dates stocks"]:
-    """The return from each close to the close `horizon` bars later; NaN if either is missing."""
-    padded = np.vstack([panel.price, np.full((1, len(panel.symbols)), np.nan)])
-    end = np.minimum(bars_ahead(panel, horizon or 1, calendar), len(panel.dates))
-    return np.take_along_axis(padded, end, axis=0) / panel.price - 1
+    """The return over `horizon` bars as of each bar t; NaN if either price is missing.
+
+    It runs from the close of t or the open of t + 1 to the close of t + horizon, or from the close
+    of t + 1 to the close of t + 1 + horizon.
+    """
+    bought = panel.adjusted("open") if entry == "next_open" else panel.price
+    if entry != "close":
+        bought = np.where(np.isnan(panel.price), np.nan, _later(bought, panel, 1, calendar))
+    return _later(panel.price, panel, label_reach(horizon, entry), calendar) / bought - 1
+
+
+def can_enter(
+    panel: Panel, entry: str, limit: float | None, calendar: str | None = "shared"
+) -> Bool[np.ndarray, "dates stocks"]:
+    """Whether an order made as of each bar is filled where its label starts."""
+    if entry == "close":
+        return ~at_limit(panel, limit)
+    stuck = halted(panel) | at_limit(panel, limit, "open" if entry == "next_open" else "close")
+    return _later(stuck, panel, 1, calendar) == 0
+
+
+def _later(
+    values: np.ndarray, panel: Panel, bars: int, calendar: str | None
+) -> Float[np.ndarray, "dates stocks"]:
+    padded = np.vstack([values, np.full((1, len(panel.symbols)), np.nan)])
+    end = np.minimum(bars_ahead(panel, bars, calendar), len(panel.dates))
+    return np.take_along_axis(padded, end, axis=0)

@@ -27,6 +27,9 @@ class Panel:
         groups: Each symbol's industries. A symbol may have several, or be left out.
         notes: What a user should know about how the data was read.
         simulated: Whether the prices are made up. Every output then says so.
+        members: Who is in the universe on each bar. None means every symbol, always.
+        benchmark: The benchmark's adjusted close on each bar, NaN where it has none. The series
+            carries its name. It is no symbol of the panel, and so is never ranked.
     """
 
     dates: pd.DatetimeIndex
@@ -35,6 +38,8 @@ class Panel:
     groups: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
     notes: tuple[str, ...] = ()
     simulated: bool = False
+    members: Bool[np.ndarray, "dates stocks"] | None = field(default=None, kw_only=True)
+    benchmark: pd.Series | None = field(default=None, kw_only=True)
 
     def __post_init__(self) -> None:
         # pandas infers the unit from the source; one unit makes equal dates compare and hash alike.
@@ -48,6 +53,10 @@ class Panel:
                 raise JaxstockError(
                     f"Field {name!r} has shape {values.shape}, not dates x symbols {self.shape}."
                 )
+        if self.members is not None and self.members.shape != self.shape:
+            raise JaxstockError(f"A Panel's members must be dates x symbols, {self.shape}.")
+        if self.benchmark is not None and len(self.benchmark) != len(self.dates):
+            raise JaxstockError("A Panel's benchmark must have one value for each date.")
 
     def __getitem__(self, name: str) -> Float[np.ndarray, "dates stocks"]:
         if name not in self.fields:
@@ -69,6 +78,11 @@ class Panel:
     def present(self) -> Bool[np.ndarray, "dates stocks"]:
         """Where a symbol has a bar."""
         return np.isfinite(self["close"])
+
+    @cached_property
+    def in_universe(self) -> Bool[np.ndarray, "dates stocks"]:
+        """`members`, or True everywhere if there is no universe."""
+        return np.broadcast_to(True, self.shape) if self.members is None else self.members
 
     @cached_property
     def price(self) -> Float[np.ndarray, "dates stocks"]:
@@ -107,7 +121,13 @@ class Panel:
     def take(self, rows: slice | np.ndarray) -> "Panel":
         """The bars at these positions."""
         fields = {name: values[rows] for name, values in self.fields.items()}
-        return dataclasses.replace(self, dates=self.dates[rows], fields=fields)
+        return dataclasses.replace(
+            self,
+            dates=self.dates[rows],
+            fields=fields,
+            members=None if self.members is None else self.members[rows],
+            benchmark=None if self.benchmark is None else self.benchmark.iloc[rows],
+        )
 
     def between(self, start: str | None = None, end: str | None = None) -> "Panel":
         """The bars from `start` to `end`, both included."""
@@ -125,17 +145,22 @@ class Panel:
             symbols=tuple(symbols),
             fields={name: values[:, columns] for name, values in self.fields.items()},
             groups={symbol: self.groups[symbol] for symbol in symbols if symbol in self.groups},
+            members=None if self.members is None else self.members[:, columns],
         )
 
     def fingerprint(self) -> str:
-        """A hash of the dates, symbols and values.
+        """A hash of the dates, symbols and values, and of any members and benchmark.
 
         Values count at float32 precision, so that parsers that differ in a last digit agree.
         """
         digest = hashlib.sha256(self.dates.asi8.tobytes())
         digest.update("\0".join(self.symbols).encode())
-        for name in sorted(self.fields):
-            values = self.fields[name]
+        arrays = {name: self.fields[name] for name in sorted(self.fields)}
+        if self.members is not None:
+            arrays["\0members"] = self.members
+        if self.benchmark is not None:
+            arrays["\0benchmark"] = self.benchmark.to_numpy()
+        for name, values in arrays.items():
             digest.update(name.encode())
             digest.update(np.where(np.isnan(values), np.inf, values).astype("<f4").tobytes())
         return digest.hexdigest()

@@ -2,6 +2,7 @@
 
 import json
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -18,18 +19,29 @@ def save_panel(panel: Panel, path: Path) -> None:
         "notes": panel.notes,
         "simulated": panel.simulated,
     }
+    arrays: dict[str, Any] = {"dates": panel.dates.asi8}
+    if panel.members is not None:
+        arrays["members"] = panel.members
+    if panel.benchmark is not None:
+        arrays["benchmark"], about["benchmark"] = panel.benchmark.to_numpy(), panel.benchmark.name
     with atomic(path) as scratch, scratch.open("wb") as file:
-        np.savez(file, *panel.fields.values(), dates=panel.dates.asi8, about=json.dumps(about))
+        np.savez(file, *panel.fields.values(), about=json.dumps(about), **arrays)
 
 
 def open_panel(path: Path) -> Panel:
     with np.load(path, allow_pickle=False) as arrays:
         about = json.loads(arrays["about"].item())
+        dates = pd.DatetimeIndex(arrays["dates"].astype("datetime64[ns]"))
+        named = about.get("benchmark")
         return Panel(
-            dates=pd.DatetimeIndex(arrays["dates"].astype("datetime64[ns]")),
+            dates=dates,
             symbols=tuple(about["symbols"]),
             fields={name: arrays[f"arr_{i}"] for i, name in enumerate(about["fields"])},
             groups={symbol: tuple(names) for symbol, names in about["groups"].items()},
             notes=tuple(about["notes"]),
             simulated=about["simulated"],
+            members=arrays.get("members"),
+            benchmark=pd.Series(arrays["benchmark"], dates, name=named)
+            if "benchmark" in arrays
+            else None,
         )

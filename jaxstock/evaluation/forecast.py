@@ -1,6 +1,5 @@
 """Errors of price forecasts, as ratios to those of persistence, and the three factors' results."""
 
-import dataclasses
 import math
 from collections.abc import Mapping
 from typing import Any
@@ -9,13 +8,11 @@ import numpy as np
 import pandas as pd
 from jaxtyping import Float
 
-from jaxstock.config import BacktestConfig, ForecastConfig
+from jaxstock.config import ForecastConfig
 from jaxstock.data.futures.factors import resting_average, trailing_gap
 from jaxstock.data.futures.sessions import find_sessions
 from jaxstock.evaluation.scored import Metrics, Scored
 from jaxstock.evaluation.significance import Estimate, average, newey_west, paired_test
-from jaxstock.portfolio.ledger import Backtest, trade
-from jaxstock.portfolio.rules import settle
 
 Values = Float[np.ndarray, "samples ..."]
 Figures = dict[str, float]
@@ -119,21 +116,6 @@ def classify(probability: Values, truth: Values, horizon: int) -> Figures:
         "accuracy_se": accuracy.se,
         "f1": 2 * hits / max(int(called.sum() + rose.sum()), 1),
     }
-
-
-def run_backtests(scored: Scored, config: BacktestConfig) -> dict[str, Backtest]:
-    """Trade the return forecast for the next rebalance; by default, by the thresholded rule."""
-    if config.strategy is None and not (config.drop or config.quantiles):
-        config = dataclasses.replace(config, strategy="threshold")
-    rules = settle(config, scored.panel, scored.horizon)
-    ahead = min(rules.rebalance, scored.horizon) - 1
-    last = scored.panel.price[scored.rows]
-    returns = {
-        name: scores["score"][..., ahead] / last - 1
-        for name, scores in scored.scores.items()
-        if name != "persistence"
-    }
-    return trade(scored, returns, rules)
 
 
 def _prices(scored: Scored, name: str) -> tuple[Values, Values, Values]:

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from jaxstock.config import BacktestConfig
+from jaxstock.data.tradability import open_share
 from jaxstock.evaluation.cross_section import (
     Daily,
     Grid,
@@ -14,36 +14,33 @@ from jaxstock.evaluation.cross_section import (
     weighted_mean,
 )
 from jaxstock.evaluation.scored import Metrics, Scored
-from jaxstock.evaluation.significance import average, bootstrap_interval, mean_test, paired_test
-from jaxstock.portfolio.ledger import run_backtests
-from jaxstock.portfolio.performance import information_ratio, statistics
-from jaxstock.portfolio.rules import check, open_share
+from jaxstock.evaluation.significance import (
+    average,
+    bootstrap_interval,
+    information_ratio,
+    mean_test,
+    paired_test,
+)
 
-__all__ = ["check", "daily_ic", "measure"]
 
-
-def measure(scored: Scored, backtest: BacktestConfig) -> Metrics:
-    """Every name's metrics. A baseline's also hold the model's gain over it, with a paired test."""
+def measure(scored: Scored, bars_per_year: int) -> Metrics:
+    """Every name's skill. A baseline's also hold the model's gain over it, with a paired test."""
     labels, horizon, overlap = scored.labels["score"], scored.horizon, scored.overlap()
     delayed = {"ic_next_close": scored.returns(1, 1 + horizon)}
     if open_share(scored.period[0]) > 0:
         delayed["ic_next_open"] = scored.returns(1, horizon, entry="open")
-    backtests = run_backtests(scored, backtest)
     ics = {name: daily_ic(arrays["score"], labels) for name, arrays in scored.scores.items()}
 
     metrics = {}
     for name, arrays in scored.scores.items():
-        scores, traded = arrays["score"], backtests[name]
+        scores = arrays["score"]
         found = ic_metrics(ics[name], overlap)
         found |= mean_test(daily_rank_ic(scores, labels), overlap).named("rank_ic")
         for key, returns in delayed.items():
             found |= mean_test(daily_ic(scores, returns), overlap).named(key)
-        found |= top_metrics(scores, labels, traded.rules.bars_per_year / horizon)
-        found |= statistics(traded)
+        found |= top_metrics(scores, labels, bars_per_year / horizon)
         if name != "model":
             found |= paired_test(ics["model"], ics[name], overlap).named("ic_gain")
-            ours, theirs = backtests["model"].returns.to_numpy(), traded.returns.to_numpy()
-            found |= paired_test(ours, theirs).named("return_gain")
         metrics[name] = found
     return metrics
 

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 from jaxtyping import Float, Int
 
+from jaxstock.data.labels import label_reach
 from jaxstock.data.panel import Panel
 from jaxstock.data.samples import Arrays
 
@@ -22,7 +23,8 @@ class Scored:
     Attributes:
         rows: The as-of bars, as ascending positions in `panel.dates`. They may have gaps.
         scores: By name: "model" first, then the baselines.
-        horizon: Bars from a score to the end of its label.
+        horizon: Bars that a label spans.
+        entry: Where a label starts, as `data.entry` says.
     """
 
     panel: Panel
@@ -30,6 +32,7 @@ class Scored:
     scores: Mapping[str, Arrays]
     labels: Arrays
     horizon: int
+    entry: str = "close"
 
     @property
     def dates(self) -> pd.DatetimeIndex:
@@ -49,8 +52,8 @@ class Scored:
 
         Figures made from these alone cannot touch the prices of the next split.
         """
-        first = self.rows[0]
-        return self.panel.take(slice(first, self.rows[-1] + self.horizon + 1)), self.rows - first
+        first, last = self.rows[0], self.rows[-1] + label_reach(self.horizon, self.entry)
+        return self.panel.take(slice(first, last + 1)), self.rows - first
 
     def returns(
         self, start: int, end: int, entry: str = "close", beyond: bool = False

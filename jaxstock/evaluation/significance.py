@@ -141,3 +141,11 @@ def _unbiased_divisor(weights: np.ndarray, correlations: np.ndarray, samples: in
     variance = correlated.sum() / samples**2
     expected = row_sums(weights * correlations).sum() - 2 * weighted @ correlated / samples
     return float(expected / variance + weighted.sum())
+
+
+def information_ratio(series: Float[np.ndarray, " bars"]) -> float:
+    """The mean of the known values over their standard deviation."""
+    values = series[np.isfinite(series)]
+    if len(values) < 2 or np.ptp(values) == 0:
+        return math.nan
+    return float(values.mean() / values.std(ddof=1))

@@ -1,13 +1,14 @@
-"""One network or one estimator: checking it, fitting it, and reading its outputs."""
+"""A fitter is a model with its config: it checks the model, fits it, and reads its outputs."""
 
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 import pandas as pd
 
-from jaxstock.config import Config
+from jaxstock.config import Resolved
 from jaxstock.data.samples import Arrays, Inputs, Labels, Samples, at_rows, blank, rows_of
 from jaxstock.errors import JaxstockError
 from jaxstock.models.protocol import Estimator, State
@@ -19,86 +20,143 @@ _EXPLAINED_BARS = 16
 
 Record = dict[str, Any]
 OnEpoch = Callable[[Record], None]
+States = tuple[State, ...]
+Tables = Mapping[str, pd.DataFrame]
 
 
-def check(model: Any, samples: Samples, config: Config) -> None:
-    model = _configured(model, config, samples.inputs)
-    if config.train.stocks and hasattr(model, "slots"):
-        raise JaxstockError("--train.stocks cannot be used with parameters for each symbol.")
-    if not (registered_name(model) or isinstance(model, Estimator)):
+def unheard(record: Record) -> None:
+    """The `on_epoch` of a caller that shows no progress."""
+
+
+class Fitter(Protocol):
+    """What the pipeline needs of a network, an estimator or an ensemble."""
+
+    @property
+    def config(self) -> Resolved: ...
+
+    def check(self, samples: Samples) -> None:
+        """Refuse options that do not fit the data, and a network that breaks the contract."""
+
+    def fit(
+        self, samples: Samples, folder: Path | None = None, on_epoch: OnEpoch = unheard
+    ) -> tuple[States, list[Record]]:
+        """Each seed's state, and a record of every epoch. `folder` holds the checkpoints."""
+
+    def refit(self, states: Sequence[State], samples: Samples) -> States:
+        """The states after learning from validation too, if `train.refit_epochs` asks for that."""
+
+    def outputs(self, state: State, inputs: Inputs, rows: Rows) -> Arrays:
+        """One seed's raw outputs as of these bars; NaN for stocks that are not live."""
+
+    def explain(self, state: State, samples: Samples) -> Tables:
+        """The model's own tables of what it learnt, if it has any."""
+
+
+@dataclass(frozen=True, eq=False)
+class _Single:
+    model: Any
+    config: Resolved
+
+    def configured(self, inputs: Inputs) -> Any:
+        """The model with the options that follow from the run."""
+        configure = getattr(self.model, "configure", None)
+        return configure(self.config, inputs) if configure else self.model
+
+
+class EstimatorFitter(_Single):
+    def check(self, samples: Samples) -> None:
+        self.configured(samples.inputs)
+
+    def fit(
+        self, samples: Samples, folder: Path | None = None, on_epoch: OnEpoch = unheard
+    ) -> tuple[States, list[Record]]:
+        return (self.configured(samples.inputs).fit(samples),), []
+
+    def refit(self, states: Sequence[State], samples: Samples) -> States:
+        model = self.configured(samples.inputs)
+        wanted = self.config.train.refit_epochs and hasattr(model, "refit")
+        return (model.refit(states[0], samples) if wanted else states[0],)
+
+    def outputs(self, state: State, inputs: Inputs, rows: Rows) -> Arrays:
+        return blank(self.configured(inputs).predict(state, inputs, rows), inputs.live[rows])
+
+    def explain(self, state: State, samples: Samples) -> Tables:
+        model = self.configured(samples.inputs)
+        return dict(model.tables(state, samples.inputs)) if hasattr(model, "tables") else {}
+
+
+class NetworkFitter(_Single):
+    """It imports the training code only when it is used, since that loads jax."""
+
+    def check(self, samples: Samples) -> None:
         from jaxstock.training.contract import check_network
 
-        check_network(model, samples)
+        network = self.configured(samples.inputs)
+        if self.config.train.stocks and hasattr(network, "slots"):
+            raise JaxstockError("--train.stocks cannot be used with parameters for each symbol.")
+        if not registered_name(network):
+            check_network(network, samples)
 
+    def fit(
+        self, samples: Samples, folder: Path | None = None, on_epoch: OnEpoch = unheard
+    ) -> tuple[States, list[Record]]:
+        from jaxstock.training.loop import train
 
-def fit(
-    model: Any, samples: Samples, config: Config, folder: Path | None, on_epoch: OnEpoch
-) -> tuple[tuple[State, ...], list[Record]]:
-    model = _configured(model, config, samples.inputs)
-    if isinstance(model, Estimator):
-        return (model.fit(samples),), []
+        network, quality = self.configured(samples.inputs), validator(samples, self.config)
+        seeds = train(network, samples, self.config, quality, folder, on_epoch)
+        return tuple(state for state, _ in seeds), [record for _, log in seeds for record in log]
 
-    from jaxstock.training.loop import train
+    def refit(self, states: Sequence[State], samples: Samples) -> States:
+        from jaxstock.training.loop import train_on
 
-    seeds = train(model, samples, config, validator(samples, config), folder, on_epoch)
-    return tuple(state for state, _ in seeds), [record for _, log in seeds for record in log]
+        if not self.config.train.refit_epochs:
+            return tuple(states)
+        return tuple(train_on(self.configured(samples.inputs), states, samples, self.config))
 
+    def outputs(self, state: State, inputs: Inputs, rows: Rows) -> Arrays:
+        return blank(self._apply(state, inputs, rows), inputs.live[rows])
 
-def refit(
-    model: Any, states: Sequence[State], samples: Samples, config: Config
-) -> tuple[State, ...]:
-    model = _configured(model, config, samples.inputs)
-    if not config.train.refit_epochs:
-        return tuple(states)
-    if isinstance(model, Estimator):
-        return (model.refit(states[0], samples) if hasattr(model, "refit") else states[0],)
-
-    from jaxstock.training.loop import train_on
-
-    return tuple(train_on(model, states, samples, config))
-
-
-def outputs(model: Any, state: State, inputs: Inputs, rows: Rows, config: Config) -> Arrays:
-    model = _configured(model, config, inputs)
-    if isinstance(model, Estimator):
-        return blank(model.predict(state, inputs, rows), inputs.live[rows])
-    return blank(_apply(model, state, inputs, rows, config), inputs.live[rows])
-
-
-def explain(
-    model: Any, state: State, samples: Samples, config: Config
-) -> Mapping[str, pd.DataFrame]:
-    model = _configured(model, config, samples.inputs)
-    if not hasattr(model, "tables"):
-        return {}
-    if not isinstance(model, Estimator):
+    def explain(self, state: State, samples: Samples) -> Tables:
+        network = self.configured(samples.inputs)
+        if not hasattr(network, "tables"):
+            return {}
         rows = rows_of(samples.valid)
-        total: dict[str, np.ndarray] = {}
         chosen = rows[:: max(len(rows) // _EXPLAINED_BARS, 1)]
+        total: dict[str, np.ndarray] = {}
         for row in chosen[:, None]:
-            shown = _apply(model, state, samples.inputs, row, config, method="explain", chunk=1)
+            shown = self._apply(state, samples.inputs, row, method="explain", chunk=1)
             total = {name: total.get(name, 0) + values[0] for name, values in shown.items()}
-        state = {name: values / len(chosen) for name, values in total.items()}
-    tables: Mapping[str, pd.DataFrame] = model.tables(state, samples.inputs)
-    return tables
+        mean = {name: values / len(chosen) for name, values in total.items()}
+        return dict(network.tables(mean, samples.inputs))
+
+    def _apply(self, state: State, inputs: Inputs, rows: Rows, **how: Any) -> Arrays:
+        from jaxstock.training.inference import apply, to_params
+        from jaxstock.training.sharding import layout_of
+
+        layout = layout_of(self.config)
+        return apply(self.configured(inputs), to_params(state), inputs, rows, layout, **how)
 
 
-def validator(samples: Samples, config: Config) -> Callable[[Arrays], float]:
+def single_fitter(model: Any, config: Resolved) -> Fitter:
+    if isinstance(model, Estimator):
+        return EstimatorFitter(model, config)
+    return NetworkFitter(model, config)
+
+
+def score(
+    fitter: Fitter, states: Sequence[State], inputs: Inputs, rows: Rows
+) -> tuple[Arrays, list[Arrays]]:
+    """The seeds' joint scores as of these bars; and, if there are several, each one's."""
+    config = fitter.config
+    combine = get_task(config.task).combine
+    outputs = [fitter.outputs(state, inputs, rows) for state in states]
+    alone = [combine([one], inputs.panel, rows, config) for one in outputs if len(outputs) > 1]
+    return combine(outputs, inputs.panel, rows, config), alone
+
+
+def validator(samples: Samples, config: Resolved) -> Callable[[Arrays], float]:
     """The task's quality of a model's outputs at the validation bars, `rows_of(samples.valid)`."""
     rows = rows_of(samples.valid)
     known = (samples.labels.values, samples.labels.targets)
     labels = Labels(*(at_rows(arrays, rows, samples.valid) for arrays in known))
     return lambda found: get_task(config.task).quality(blank(found, samples.valid[rows]), labels)
-
-
-def _apply(
-    network: Any, state: State, inputs: Inputs, rows: Rows, config: Config, **how: Any
-) -> Arrays:
-    from jaxstock.training.inference import apply, to_params
-    from jaxstock.training.sharding import layout_of
-
-    return apply(network, to_params(state), inputs, rows, layout_of(config), **how)
-
-
-def _configured(model: Any, config: Config, inputs: Inputs) -> Any:
-    return model.configure(config, inputs) if hasattr(model, "configure") else model

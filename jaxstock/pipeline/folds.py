@@ -1,26 +1,20 @@
-"""Fitting models on one training and validation period, and scoring later bars with them."""
+"""One training and validation period: its samples, who is fitted on them, and what is kept."""
 
-from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from pathlib import Path
-from types import ModuleType
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from jaxstock.config import Config
+from jaxstock.config import Resolved
 from jaxstock.data.inputs.preparation import Preparation, fit_inputs
 from jaxstock.data.panel import Panel
-from jaxstock.data.samples import Arrays, Inputs, Labels, Samples, blank
+from jaxstock.data.samples import Labels, Samples, blank
 from jaxstock.data.splits import Edges, assign, check_lengths
 from jaxstock.errors import JaxstockError
-from jaxstock.models.ensemble import Ensemble
 from jaxstock.models.protocol import State
-from jaxstock.pipeline import ensemble_fitter as blending
-from jaxstock.pipeline import fitters as fitting
-from jaxstock.pipeline.fitters import OnEpoch, Record
-from jaxstock.tasks import Rows, get_task
+from jaxstock.pipeline.ensemble_fitter import EnsembleFitter
+from jaxstock.pipeline.fitters import Fitter, single_fitter
+from jaxstock.tasks import get_task
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,11 +32,11 @@ class Fold:
 
 
 def make_samples(
-    config: Config, panel: Panel, edges: Edges, cache: bool = False
+    config: Resolved, panel: Panel, edges: Edges, cache: bool = False
 ) -> tuple[Preparation, Samples]:
     """What models may learn from. The test period is cut off, with symbols that list in it."""
     task, data = get_task(config.task), config.data
-    check_lengths(edges, data.window or 1, task.reach(config))
+    check_lengths(edges, data.window, task.reach(config))
     panel = panel.take(slice(edges[2].max()))
     seen = panel.present.any(axis=0)
     if not seen.all():
@@ -62,7 +56,7 @@ def make_samples(
     return preparation, Samples(inputs, labels, train, valid)
 
 
-def require_symbols(cells: np.ndarray, period: str, config: Config) -> None:
+def require_symbols(cells: np.ndarray, period: str, config: Resolved) -> None:
     most, need = int(cells.sum(axis=1).max()), get_task(config.task).min_symbols
     if most < need:
         other = " For a few series, use --task direction." if config.task == "rank" and most else ""
@@ -73,52 +67,13 @@ def require_symbols(cells: np.ndarray, period: str, config: Config) -> None:
         )
 
 
-def check_model(model: Any, samples: Samples, config: Config) -> None:
-    """Refuse options that do not fit the data, and a user's network that breaks the contract."""
-    _handler(model).check(model, samples, config)
+def fitter_of(config: Resolved) -> Fitter:
+    return EnsembleFitter(config) if config.members else single_fitter(config.model, config)
 
 
-def fit_model(
-    model: Any,
-    samples: Samples,
-    config: Config,
-    folder: Path | None = None,
-    on_epoch: OnEpoch = lambda record: None,
-) -> tuple[tuple[State, ...], list[Record]]:
-    """Each seed's fitted state, and a record of every epoch. `folder` holds the checkpoints."""
-    states, history = _handler(model).fit(model, samples, config, folder, on_epoch)
-    return states, history
-
-
-def refit_model(
-    model: Any, states: Sequence[State], samples: Samples, config: Config
-) -> tuple[State, ...]:
-    """The states after learning from validation too, if `train.refit_epochs` asks for that."""
-    return tuple(_handler(model).refit(model, states, samples, config))
-
-
-def outputs_of(model: Any, state: State, inputs: Inputs, rows: Rows, config: Config) -> Arrays:
-    """One seed's raw outputs as of these bars; NaN for stocks that are not live."""
-    outputs: Arrays = _handler(model).outputs(model, state, inputs, rows, config)
-    return outputs
-
-
-def score(
-    model: Any, states: tuple[State, ...], inputs: Inputs, rows: Rows, config: Config
-) -> tuple[Arrays, list[Arrays]]:
-    """The ensemble's scores as of these bars; and, if there are several seeds, each one's."""
-    combine = get_task(config.task).combine
-    outputs = [outputs_of(model, state, inputs, rows, config) for state in states]
-    alone = [combine([one], inputs.panel, rows, config) for one in outputs if len(outputs) > 1]
-    return combine(outputs, inputs.panel, rows, config), alone
-
-
-def explain(
-    model: Any, state: State, samples: Samples, config: Config
-) -> Mapping[str, pd.DataFrame]:
-    """The model's own tables of what it learnt, if it has any."""
-    return dict(_handler(model).explain(model, state, samples, config))
-
-
-def _handler(model: Any) -> ModuleType:
-    return blending if isinstance(model, Ensemble) else fitting
+def all_fitters(config: Resolved) -> dict[str, Fitter]:
+    """The model's fitter as "model", and then each baseline's."""
+    baselines = get_task(config.task).baselines(config)
+    return {"model": fitter_of(config)} | {
+        k: single_fitter(m, config) for k, m in baselines.items()
+    }

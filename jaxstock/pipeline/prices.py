@@ -5,23 +5,20 @@ import os
 from pathlib import Path
 from typing import Any
 
-from jaxstock.config import Config, DataConfig
+from jaxstock.config import Config, DataConfig, Resolved
 from jaxstock.config.fields import options, override
 from jaxstock.config.source import SourceConfig
 from jaxstock.data.datasets import DATASETS, load_dataset
 from jaxstock.data.panel import Panel
 from jaxstock.data.splits import up_to
 from jaxstock.errors import JaxstockError
-from jaxstock.pipeline.settings import complete, configure, fitted_to, has_network
+from jaxstock.pipeline.settings import has_network, resolve, with_data_set
 
 
-def prepare(
-    prices: Any = None, model: Any = None, config: Any = None, **fields: Any
-) -> tuple[Config, Panel]:
-    """The filled-in config and its panel, from the arguments of `fit`."""
-    config = configure(model, config, **fields)
+def prepare(prices: Any, config: Config) -> tuple[Resolved, Panel]:
+    """The resolved config and its panel. `config` comes from `configure`."""
     data, in_memory = with_source(config.data, prices)
-    config = complete(dataclasses.replace(config, data=data))
+    config = with_data_set(dataclasses.replace(config, data=data))
     if config.devices and has_network(config.model):
         from jaxstock.training.devices import simulate_devices
 
@@ -29,7 +26,7 @@ def prepare(
     panel = load_panel(config.data, in_memory)
     if config.split.end:
         panel = up_to(panel, config.split.end, "split.end")
-    return fitted_to(config, panel), panel
+    return resolve(config, panel), panel
 
 
 def with_source(data: DataConfig, prices: Any) -> tuple[DataConfig, Any]:

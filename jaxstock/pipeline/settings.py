@@ -1,13 +1,14 @@
-"""From what a user gives to a complete config."""
+"""From what a user gives to a resolved config."""
 
 import dataclasses
 import os
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Mapping, Sequence
+from typing import Any, cast
 
 from jaxstock.config import Config
-from jaxstock.config.fields import checked, fill, override
+from jaxstock.config.fields import checked, fill, options, override
 from jaxstock.config.loading import load_config
+from jaxstock.config.resolved import Resolved, ResolvedData, ResolvedTrain
 from jaxstock.data.datasets import DATASETS
 from jaxstock.data.panel import Panel
 from jaxstock.data.splits import with_dates
@@ -24,6 +25,7 @@ DEFAULTS = {
     "data.window": 16,
     "data.horizon": 1,
     "data.calendar": "shared",
+    "data.entry": "close",
     "train.epochs": 30,
     "train.patience": 5,
     "train.batch": 1,
@@ -51,49 +53,74 @@ def configure(
     return dataclasses.replace(config, model=_instance(config.model))
 
 
-def complete(config: Config) -> Config:
-    """Fill in every default that does not depend on the prices, and check that the parts fit."""
-    config = configure(config=config)
+def with_data_set(config: Config) -> Config:
+    """The config with its task, and with what its data set brings: enough to read the prices."""
     if config.data.path or config.data.tickers:
         config = override(config, {"data.name": None})
-    if isinstance(config.model, Ensemble):
-        return _complete_ensemble(config)
-    name = registered_name(config.model)
-    tasks = MODELS[name].tasks if name else ("rank", "direction", "forecast")
-    config = fill(config, {"task": getattr(config.model, "defaults", {}).get("task", tasks[0])})
-    if config.task not in tasks:
-        raise JaxstockError(f"{name} cannot do --task {config.task}. It does: {listing(tasks)}.")
+    for model in _models(config):
+        name = registered_name(model)
+        tasks = MODELS[name].tasks if name else ("rank", "direction", "forecast")
+        config = fill(config, {"task": getattr(model, "defaults", {}).get("task", tasks[0])})
+        if config.task not in tasks:
+            raise JaxstockError(
+                f"{name} cannot do --task {config.task}. It does: {listing(tasks)}."
+            )
+    losses = get_task(config.task).losses
+    if config.train.loss not in (None, *losses):
+        raise unknown(f"loss for the {config.task} task", str(config.train.loss), losses)
+    return fill(config, _data_set_defaults(config))
+
+
+def resolve(config: Config, panel: Panel | None = None) -> Resolved:
+    """Fill in every default. Those that depend on the prices, such as dates, need the panel."""
+    config = with_data_set(config)
+    if panel is not None:
+        config = dataclasses.replace(config, split=with_dates(config.split, panel))
+    if not isinstance(config.model, Ensemble):
+        return _single(config)
+    # The first member settles the data. `train` stays open, for each member to fill.
+    alone = [_single(dataclasses.replace(config, model=member)) for member in _models(config)]
+    window = max(own.data.window for own in alone)
+    shared = {
+        "data.window": window,
+        "seeds": max(own.seeds for own in alone),
+        "train.refit_epochs": alone[0].train.refit_epochs,
+    }
+    stored = override(
+        dataclasses.replace(alone[0].stored, model=config.model, train=config.train), shared
+    )
+    members = tuple(
+        _single(override(dataclasses.replace(stored, model=member), {"data.window": None}), window)
+        for member in _models(config)
+    )
+    return _typed(stored, members)
+
+
+def _single(config: Config, longest_window: int | None = None) -> Resolved:
     task = get_task(config.task)
-    for defaults in (_data_set_defaults(config), *_model_defaults(config), task.defaults, DEFAULTS):
+    for defaults in (*_model_defaults(config), task.defaults, DEFAULTS):
         config = fill(config, defaults)
     config = fill(config, {"train.loss": task.losses[0]})
-    if config.train.loss not in task.losses:
-        raise unknown(f"loss for the {config.task} task", str(config.train.loss), task.losses)
+    if longest_window and longest_window < cast(int, config.data.window):
+        config = override(config, {"data.window": longest_window})
     # An estimator has no random start, so more seeds would only repeat it.
-    return config if has_network(config.model) else override(config, {"seeds": 1})
+    return _typed(config if has_network(config.model) else override(config, {"seeds": 1}))
 
 
-def member_configs(config: Config) -> list[Config]:
-    """Each member's config in a complete ensemble. Its window is at most the ensemble's."""
-    configs = []
-    for member in config.model.members:
-        alone = override(dataclasses.replace(config, model=member), {"data.window": None})
-        own = complete(alone)
-        window = min(own.data.window or 1, config.data.window or 1)
-        configs.append(override(own, {"data.window": window}))
-    return configs
+def _typed(config: Config, members: tuple[Resolved, ...] = ()) -> Resolved:
+    train = members[0].train if members else ResolvedTrain(**options(config.train))
+    narrowed: dict[str, Any] = {"data": ResolvedData(**options(config.data)), "train": train}
+    return Resolved(**options(config) | narrowed, stored=config, members=members)
+
+
+def _models(config: Config) -> Sequence[Any]:
+    return config.model.members if isinstance(config.model, Ensemble) else [config.model]
 
 
 def has_network(model: Any) -> bool:
     """Whether fitting the model runs the training loop."""
     members = model.members if isinstance(model, Ensemble) else [model]
     return not all(isinstance(member, Estimator) for member in members)
-
-
-def fitted_to(config: Config, panel: Panel) -> Config:
-    """The complete config, with the split's dates taken from the panel where none were given."""
-    config = complete(config)
-    return dataclasses.replace(config, split=with_dates(config.split, panel))
 
 
 def model_title(model: Any) -> str:
@@ -103,21 +130,6 @@ def model_title(model: Any) -> str:
 def is_model(thing: Any) -> bool:
     """Whether an object or a class is an estimator or a network."""
     return isinstance(thing, Estimator) or hasattr(thing, "init_with_output")
-
-
-def _complete_ensemble(config: Config) -> Config:
-    """The first member settles the task and the data. `train` stays open, for each to fill."""
-    first = complete(dataclasses.replace(config, model=config.model.members[0]))
-    members = [
-        complete(dataclasses.replace(config, model=member, task=first.task))
-        for member in config.model.members
-    ]
-    shared = {
-        "data.window": max(member.data.window or 1 for member in members),
-        "seeds": max(member.seeds for member in members),
-        "train.refit_epochs": first.train.refit_epochs,
-    }
-    return override(dataclasses.replace(first, model=config.model, train=config.train), shared)
 
 
 def _instance(model: Any) -> Any:

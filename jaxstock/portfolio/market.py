@@ -5,7 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from jaxtyping import Bool, Float
 
-from jaxstock.data.features.trailing import carry, lag
+from jaxstock.data import tradability
+from jaxstock.data.features.trailing import carry
 from jaxstock.data.panel import Panel
 from jaxstock.portfolio.rules import Rules
 
@@ -38,7 +39,7 @@ def market_of(panel: Panel, rules: Rules) -> Market:
     last = carry(panel.price)
     marks = np.where(np.isnan(last), 0.0, last)
     marks[delisted] *= 1 + rules.delist_return
-    halted = _halted(panel, lag(last))
+    halted = tradability.halted(panel)
     # Row 0 wraps around, but is never traded: it is the first score's own bar.
     before, tradable = np.roll(marks, 1, axis=0), np.roll(~halted, 1, axis=0)
     if rules.fill == "next_open":
@@ -46,15 +47,3 @@ def market_of(panel: Panel, rules: Rules) -> Market:
         tradable = ~halted & np.isfinite(opens)
         before = np.where(tradable, opens, before)
     return Market(marks, halted, delisted, before, tradable, 1 + (rules.fill == "next_close"))
-
-
-def _halted(
-    panel: Panel, previous: Float[np.ndarray, "dates stocks"]
-) -> Bool[np.ndarray, "dates stocks"]:
-    """No price, or the old price repeated without volume, which is how vendors pad a halt."""
-    halted = np.isnan(panel.price)
-    if "volume" in panel.fields:
-        # Indices and currencies report zero on every bar, and are not halted.
-        reports_volume = np.logical_or.accumulate(panel["volume"] > 0, axis=0)
-        halted |= reports_volume & (panel["volume"] == 0) & (panel.price == previous)
-    return halted

@@ -1,12 +1,23 @@
 """What a backtest's returns amount to."""
 
 import math
+from collections.abc import Mapping
 
 import numpy as np
 
 from jaxstock.evaluation.cross_section import Daily, ratio
-from jaxstock.evaluation.significance import average, mean_test
+from jaxstock.evaluation.scored import Metrics
+from jaxstock.evaluation.significance import average, information_ratio, mean_test, paired_test
 from jaxstock.portfolio.ledger import Backtest
+
+
+def measure(backtests: Mapping[str, Backtest]) -> Metrics:
+    """Every name's statistics. A baseline's also hold the model's gain over it."""
+    metrics = {name: statistics(backtest) for name, backtest in backtests.items()}
+    for name in backtests.keys() - {"model"}:
+        ours, theirs = (backtests[key].returns.to_numpy() for key in ("model", name))
+        metrics[name] |= paired_test(ours, theirs).named("return_gain")
+    return metrics
 
 
 def statistics(backtest: Backtest) -> dict[str, float]:
@@ -32,14 +43,6 @@ def statistics(backtest: Backtest) -> dict[str, float]:
 
 def total_return(returns: Daily) -> float:
     return float(np.prod(np.maximum(1 + returns, 0)) - 1)
-
-
-def information_ratio(series: Daily) -> float:
-    """The mean of the known values over their standard deviation."""
-    values = series[np.isfinite(series)]
-    if len(values) < 2 or np.ptp(values) == 0:
-        return math.nan
-    return float(values.mean() / values.std(ddof=1))
 
 
 def break_even_cost(backtest: Backtest) -> float:

@@ -2,10 +2,9 @@
 
 from dataclasses import dataclass
 
-import numpy as np
-
 from jaxstock.config import BacktestConfig
 from jaxstock.data.panel import Panel
+from jaxstock.data.tradability import open_share
 from jaxstock.data.year import bars_per_year
 from jaxstock.errors import require
 
@@ -65,14 +64,6 @@ def settle(backtest: BacktestConfig, panel: Panel, horizon: int = 1) -> Rules:
         delist_return=backtest.delist_return,
         bars_per_year=year,
     )
-
-
-def open_share(panel: Panel) -> float:
-    """The share of bars that have an open."""
-    if "open" not in panel.fields:
-        return 0.0
-    opened = np.count_nonzero(panel.present & (panel["open"] > 0))
-    return int(opened) / max(1, int(np.count_nonzero(panel.present)))
 
 
 def _implied_strategy(backtest: BacktestConfig) -> str:

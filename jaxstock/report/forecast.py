@@ -14,6 +14,7 @@ from jaxstock.data.splits import find_edges
 from jaxstock.errors import listing
 from jaxstock.evaluation import forecast
 from jaxstock.evaluation.scored import Metrics, Scored
+from jaxstock.portfolio.trading import Backtests
 from jaxstock.report import forecast_charts as charts
 from jaxstock.report.backtest import backtest_section
 from jaxstock.report.blocks import Chart, Section, Table, Text
@@ -28,13 +29,14 @@ _RATIOS = "A ratio is to persistence; below 1 is better."
 _SHOWN_SYMBOLS = 3
 
 
-def sections(scored: Scored, metrics: Mapping[str, Metrics], config: Config) -> list[Section]:
+def sections(
+    scored: Scored, backtests: Backtests, metrics: Mapping[str, Metrics], config: Config
+) -> list[Section]:
     """The verdict on the test period, then errors, factors, the backtest and the data's breaks."""
     test, rules = metrics["test"], config.forecast
     if "mae" not in test["model"]:
         reason = "no price of the test period has a later one in its session to be judged against"
         return [Section("Verdict", [Text(f"No verdict: {reason}.")], brief=True)]
-    backtests = forecast.run_backtests(scored, config.backtest)
     traded = {name: backtest for name, backtest in backtests.items() if backtest.turnover.any()}
     horizons = forecast.by_horizon(scored)
     shown = charts.busiest(scored, _SHOWN_SYMBOLS)

@@ -6,15 +6,15 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
-from jaxstock.config import BacktestConfig
 from jaxstock.data.panel import stamp
 from jaxstock.evaluation import diagnostics
 from jaxstock.evaluation.cross_section import daily_ic, quantile_returns
 from jaxstock.evaluation.scored import Metrics, Scored
 from jaxstock.evaluation.significance import mean_test
-from jaxstock.portfolio.ledger import run_backtests, trade
+from jaxstock.portfolio.ledger import trade
 from jaxstock.portfolio.performance import total_return
 from jaxstock.portfolio.rules import Rules
+from jaxstock.portfolio.trading import Backtests
 from jaxstock.report import charts
 from jaxstock.report.backtest import backtest_section, describe
 from jaxstock.report.blocks import Chart, Section, Table
@@ -23,11 +23,10 @@ from jaxstock.report.tables import metric_table
 
 
 def sections(
-    scored: Scored, metrics_by_split: Mapping[str, Metrics], backtest: BacktestConfig
+    scored: Scored, backtests: Backtests, metrics_by_split: Mapping[str, Metrics]
 ) -> list[Section]:
     """The verdict and the results, both brief, then the evidence. `scored` is the test split."""
     metrics = metrics_by_split["test"]
-    backtests = run_backtests(scored, backtest)
     rules, returns = backtests["model"].rules, backtests["model"].returns.to_numpy()
     # A long-only portfolio rises with the market, which is no credit to the scores.
     market = _market(scored, rules) if rules.long_only else None

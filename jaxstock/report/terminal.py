@@ -1,6 +1,8 @@
 """Sections in the terminal."""
 
-from collections.abc import Iterable, Iterator
+import os
+from collections.abc import Iterable, Iterator, Sequence
+from pathlib import Path
 
 import rich.box
 import rich.table
@@ -91,3 +93,10 @@ def _widths(columns: list[list[str]], room: int) -> list[int]:
             if wanted > 0 and spare > 0 and (first_row or wanted <= spare):
                 widths[i] += min(wanted, spare)
     return widths
+
+
+def announce(sections: Sequence[Section], out: str | os.PathLike[str] | None) -> None:
+    """Print the brief sections, and where the rest is."""
+    show([section for section in sections if section.brief])
+    if out is not None:
+        print(f"\nThe report is {Path(out) / 'report.html'}")

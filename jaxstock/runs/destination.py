@@ -1,12 +1,8 @@
-"""The folder that a command writes to, and what it prints at the end."""
+"""The folder that a command writes to."""
 
-import os
-from collections.abc import Sequence
 from pathlib import Path
 
 from jaxstock.errors import JaxstockError
-from jaxstock.report.blocks import Section
-from jaxstock.report.terminal import show
 
 
 def holds_results(folder: Path, marker: str) -> bool:
@@ -37,10 +33,3 @@ def check_resumable(folder: Path, marker: str, what: str, resume: bool, overwrit
             f"{folder} already holds {what}. Pass --resume to go on with it, --overwrite to "
             "replace it, or another --out."
         )
-
-
-def announce(sections: Sequence[Section], out: str | os.PathLike[str] | None) -> None:
-    """Print the brief sections, and where the rest is."""
-    show([section for section in sections if section.brief])
-    if out is not None:
-        print(f"\nThe report is {Path(out) / 'report.html'}")

@@ -8,11 +8,13 @@ from typing import Any
 import numpy as np
 from jaxtyping import Bool, Int
 
-from jaxstock.config import Config
+from jaxstock.config import Resolved
+from jaxstock.data.labels import label_reach
 from jaxstock.data.panel import Panel
 from jaxstock.data.samples import Arrays, Labels
 from jaxstock.evaluation.scored import Metrics, Scored
 from jaxstock.models.protocol import Estimator
+from jaxstock.portfolio.trading import Backtests
 from jaxstock.report.blocks import Section
 
 Rows = Int[np.ndarray, " samples"]
@@ -20,7 +22,7 @@ Rows = Int[np.ndarray, " samples"]
 
 @dataclass(frozen=True)
 class Task:
-    """Every function takes the filled-in config.
+    """Every function takes the resolved config.
 
     Attributes:
         defaults: Dotted config fields, for those that the user and the model left unset.
@@ -34,8 +36,10 @@ class Task:
         quality_name: What that number is, for the progress bar and the learning curve.
         combine: The outputs of one or more seeds, as of some bars, to scores in the user's units.
             NaN marks a stock without a score, in and out.
-        measure: The metrics of the model and of every baseline given.
-        sections: The task's part of the report, from the test split and every split's metrics.
+        measure: The metrics of the model and of every baseline given, with those of any backtests.
+        sections: The task's part of the report, from the test split's scores and backtests, and
+            every split's metrics.
+        trade: The backtests of each split that is traded.
         align: One model's outputs, on a scale on which they can be averaged with another's.
         reach: Bars that the longest label looks ahead, which is what splits are purged by.
         eligible: Which symbols to keep, decided on the training period's bars, which it is given.
@@ -46,17 +50,22 @@ class Task:
     losses: tuple[str, ...]
     min_symbols: int
     headline: tuple[str, ...]
-    baselines: Callable[[Config], Mapping[str, Estimator]]
-    label: Callable[[Panel, Config], Labels]
+    baselines: Callable[[Resolved], Mapping[str, Estimator]]
+    label: Callable[[Panel, Resolved], Labels]
     quality: Callable[[Arrays, Labels], float]
     quality_name: str
-    combine: Callable[[Sequence[Arrays], Panel, Rows, Config], Arrays]
-    measure: Callable[[Scored, Config], Metrics]
-    sections: Callable[[Scored, Mapping[str, Metrics], Config], Sequence[Section]]
+    combine: Callable[[Sequence[Arrays], Panel, Rows, Resolved], Arrays]
+    measure: Callable[[Scored, Backtests, Resolved], Metrics]
+    sections: Callable[[Scored, Backtests, Mapping[str, Metrics], Resolved], Sequence[Section]]
+    trade: Callable[[Mapping[str, Scored], Resolved], Mapping[str, Backtests]] = (
+        lambda scored, config: {}
+    )
     align: Callable[[Arrays], Arrays] = lambda outputs: outputs
-    reach: Callable[[Config], int] = lambda config: config.data.horizon or 1
-    eligible: Callable[[Panel, Config], Bool[np.ndarray, " stocks"]] | None = None
-    check: Callable[[Panel, Config], None] = lambda panel, config: None
+    reach: Callable[[Resolved], int] = lambda config: label_reach(
+        config.data.horizon, config.data.entry
+    )
+    eligible: Callable[[Panel, Resolved], Bool[np.ndarray, " stocks"]] | None = None
+    check: Callable[[Panel, Resolved], None] = lambda panel, config: None
 
 
 def get_task(name: str | None) -> Task:

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from jaxstock.config import Config
+from jaxstock.config import Resolved
 from jaxstock.data.labels import forward_returns
 from jaxstock.data.panel import Panel
 from jaxstock.data.samples import Arrays, Labels
@@ -15,7 +15,7 @@ from jaxstock.report import direction as report
 from jaxstock.tasks import Rows, Task
 
 
-def label(panel: Panel, config: Config) -> Labels:
+def label(panel: Panel, config: Resolved) -> Labels:
     """1 for a return above zero. The band takes labels away, and leaves the returns to trade."""
     returns = forward_returns(panel, config.data.horizon, config.data.calendar)
     unknown = np.isnan(returns)
@@ -31,7 +31,7 @@ def roc_area(outputs: Arrays, labels: Labels) -> float:
     return direction.roc_area(outputs["score"], labels.values["score"])[0]
 
 
-def combine(outputs: Sequence[Arrays], panel: Panel, rows: Rows, config: Config) -> Arrays:
+def combine(outputs: Sequence[Arrays], panel: Panel, rows: Rows, config: Resolved) -> Arrays:
     """The mean of the seeds' probabilities."""
     logits = np.array([output["score"] for output in outputs], float)
     return {"score": (1 + np.tanh(logits / 2).mean(axis=0)) / 2}
@@ -57,6 +57,6 @@ TASK = Task(
     quality=roc_area,
     quality_name="validation ROC area",
     combine=combine,
-    measure=lambda scored, config: direction.measure(scored),
-    sections=lambda scored, metrics, config: report.sections(scored, metrics),
+    measure=lambda scored, backtests, config: direction.measure(scored),
+    sections=lambda scored, backtests, metrics, config: report.sections(scored, metrics),
 )

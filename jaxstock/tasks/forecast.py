@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from jaxtyping import Bool
 
-from jaxstock.config import Config
+from jaxstock.config import Resolved
 from jaxstock.data.futures.factors import forecast_labels, to_prices
 from jaxstock.data.futures.sessions import longest_pause
 from jaxstock.data.futures.thin_contracts import thin_contracts
@@ -16,6 +16,7 @@ from jaxstock.evaluation import forecast
 from jaxstock.models.baselines.autoregression import Autoregression
 from jaxstock.models.baselines.persistence import Persistence
 from jaxstock.portfolio import rules
+from jaxstock.portfolio.trading import trade_forecasts
 from jaxstock.report import forecast as report
 from jaxstock.tasks import Rows, Task
 
@@ -28,7 +29,7 @@ def gain_on_persistence(outputs: Arrays, labels: Labels) -> float:
     return float(1 - np.nansum(errors, dtype=float) / still) if still else np.nan
 
 
-def combine(outputs: Sequence[Arrays], panel: Panel, rows: Rows, config: Config) -> Arrays:
+def combine(outputs: Sequence[Arrays], panel: Panel, rows: Rows, config: Resolved) -> Arrays:
     """The seeds' mean, as prices; and for the change point, as the probability of a rise."""
     mean = {name: np.mean([o[name] for o in outputs], axis=0, dtype=float) for name in outputs[0]}
     if "change_point" in mean:
@@ -36,7 +37,7 @@ def combine(outputs: Sequence[Arrays], panel: Panel, rows: Rows, config: Config)
     return to_prices(mean, panel, rows, config.forecast)
 
 
-def eligible(training: Panel, config: Config) -> Bool[np.ndarray, " stocks"]:
+def eligible(training: Panel, config: Resolved) -> Bool[np.ndarray, " stocks"]:
     thin = thin_contracts(training, config.forecast)
     if len(thin) == len(training.symbols):
         reasons = listing((f"{symbol}: {reason}" for symbol, reason in thin.items()), 3)
@@ -47,7 +48,7 @@ def eligible(training: Panel, config: Config) -> Bool[np.ndarray, " stocks"]:
     return np.array([symbol not in thin for symbol in training.symbols])
 
 
-def check(panel: Panel, config: Config) -> None:
+def check(panel: Panel, config: Resolved) -> None:
     require(config.data.calendar == "shared", "data.calendar", "shared for the forecast task")
     longest_pause(panel, config.forecast)
     rules.check(config.backtest, panel)
@@ -63,13 +64,14 @@ TASK = Task(
     min_symbols=1,
     headline=("mae", "mae_ratio", "rmse_ratio", "mape_ratio"),
     baselines=lambda config: {"persistence": Persistence(), "autoregression": Autoregression()},
-    label=lambda panel, config: forecast_labels(panel, config.data.horizon or 1, config.forecast),
+    label=lambda panel, config: forecast_labels(panel, config.data.horizon, config.forecast),
     quality=gain_on_persistence,
     quality_name="validation gain on persistence",
     combine=combine,
-    measure=lambda scored, config: forecast.measure(scored, config.forecast),
+    measure=lambda scored, backtests, config: forecast.measure(scored, config.forecast),
     sections=report.sections,
-    reach=lambda config: max(config.data.horizon or 1, config.forecast.reach),
+    trade=lambda scored, config: {"test": trade_forecasts(scored["test"], config.backtest)},
+    reach=lambda config: max(config.data.horizon, config.forecast.reach),
     eligible=eligible,
     check=check,
 )

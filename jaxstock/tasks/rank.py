@@ -5,18 +5,21 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from jaxstock.config import Config
+from jaxstock.config import BacktestConfig, Resolved
 from jaxstock.data.features.trailing import Field
 from jaxstock.data.inputs.clusters import membership
 from jaxstock.data.inputs.scaling import CLIP, zscore
 from jaxstock.data.labels import forward_returns
 from jaxstock.data.panel import Panel
 from jaxstock.data.samples import Arrays, Labels
+from jaxstock.data.year import bars_per_year
 from jaxstock.evaluation import ranking
 from jaxstock.evaluation.cross_section import daily_ic
+from jaxstock.evaluation.scored import Metrics, Scored
 from jaxstock.models.baselines.reversal import Reversal
 from jaxstock.models.baselines.ridge import Ridge
-from jaxstock.portfolio import rules
+from jaxstock.portfolio import performance, rules
+from jaxstock.portfolio.trading import Backtests, trade_splits
 from jaxstock.report import ranking as report
 from jaxstock.tasks import Rows, Task
 
@@ -24,7 +27,7 @@ from jaxstock.tasks import Rows, Task
 _NEUTRAL = 0.8
 
 
-def label(panel: Panel, config: Config) -> Labels:
+def label(panel: Panel, config: Resolved) -> Labels:
     returns = forward_returns(panel, config.data.horizon, config.data.calendar)
     match config.data.target:
         case "zscore":
@@ -53,9 +56,16 @@ def mean_ic(outputs: Arrays, labels: Labels) -> float:
     return float(np.nanmean(daily)) if np.isfinite(daily).any() else np.nan
 
 
-def combine(outputs: Sequence[Arrays], panel: Panel, rows: Rows, config: Config) -> Arrays:
+def combine(outputs: Sequence[Arrays], panel: Panel, rows: Rows, config: Resolved) -> Arrays:
     """The mean of the seeds' z-scores: a correlation loss leaves each seed its own scale."""
     return {"score": np.mean([zscore(output["score"]) for output in outputs], axis=0)}
+
+
+def measure(scored: Scored, backtests: Backtests, backtest: BacktestConfig) -> Metrics:
+    """Each name's skill, and what it earned if it was traded."""
+    skill = ranking.measure(scored, backtest.bars_per_year or bars_per_year(scored.panel))
+    earned = performance.measure(backtests)
+    return {name: figures | earned.get(name, {}) for name, figures in skill.items()}
 
 
 TASK = Task(
@@ -78,8 +88,9 @@ TASK = Task(
     quality=mean_ic,
     quality_name="validation IC",
     combine=combine,
-    measure=lambda scored, config: ranking.measure(scored, config.backtest),
-    sections=lambda scored, metrics, config: report.sections(scored, metrics, config.backtest),
+    measure=lambda scored, backtests, config: measure(scored, backtests, config.backtest),
+    sections=lambda scored, backtests, metrics, config: report.sections(scored, backtests, metrics),
+    trade=lambda scored, config: trade_splits(scored, config.backtest),
     align=lambda outputs: {"score": zscore(outputs["score"])},
     check=lambda panel, config: rules.check(config.backtest, panel),
 )

@@ -17,7 +17,7 @@ import jax.numpy as jnp
 import optax
 from jaxtyping import Array, Float, Int, PRNGKeyArray
 
-from jaxstock.config import Config, TrainConfig
+from jaxstock.config.resolved import Resolved, ResolvedTrain
 from jaxstock.kernels.infonce import infonce, supervised_infonce
 from jaxstock.training.learner import Batch, Learner, Params, variables
 from jaxstock.training.losses import objective
@@ -57,7 +57,7 @@ class Memory(NamedTuple):
     importances: Params
 
 
-def continual(network: Any, optimizer: optax.GradientTransformation, config: Config) -> Learner:
+def continual(network: Any, optimizer: optax.GradientTransformation, config: Resolved) -> Learner:
     """On each batch, train the tasks in turn, each held back by those before it.
 
     The network is an `HCGNN`, or has its `tasks`, `encode` and training options, and keeps its
@@ -117,7 +117,7 @@ def continual(network: Any, optimizer: optax.GradientTransformation, config: Con
 
 
 def task_loss(
-    network: Any, train: TrainConfig, task: TaskIndex, batch: Batch, params: Params
+    network: Any, train: ResolvedTrain, task: TaskIndex, batch: Batch, params: Params
 ) -> Scalar:
     """One task's own loss: cross-entropy for change points, and `train.loss` for the rest."""
     _, outputs = _encode(network, params, batch.window, batch.mask)

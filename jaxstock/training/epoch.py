@@ -9,7 +9,7 @@ import jax.numpy as jnp
 import optax
 from jaxtyping import Array, Float, Int, UInt32
 
-from jaxstock.config import Config
+from jaxstock.config.resolved import Resolved
 from jaxstock.training.feed import Feed, some_stocks, split_batch
 from jaxstock.training.learner import Params, make_learner
 from jaxstock.training.optimizer import at_epoch, make_optimizer
@@ -33,10 +33,10 @@ class Program(NamedTuple):
     epoch: Callable[[TrainState, Feed, Int[Array, "steps batch"]], tuple[TrainState, Array]]
 
 
-def make_program(network: nn.Module, config: Config, layout: Layout | None = None) -> Program:
+def make_program(network: nn.Module, config: Resolved, layout: Layout | None = None) -> Program:
     layout = layout or one_device()
     learner = make_learner(network, make_optimizer(config.train), config)
-    length = config.data.window or 1
+    length = config.data.window
 
     def start(seed: Int[Array, ""], feed: Feed) -> TrainState:
         init_key, key = jax.random.split(jax.random.PRNGKey(seed))
@@ -48,7 +48,7 @@ def make_program(network: nn.Module, config: Config, layout: Layout | None = Non
         state: TrainState, feed: Feed, schedule: Int[Array, "steps batch"]
     ) -> tuple[TrainState, Float[Array, ""]]:
         steps = len(schedule)
-        span = max((config.train.average_epochs or 0) * steps, 1)
+        span = max(config.train.average_epochs * steps, 1)
 
         def step(state: TrainState, item: tuple[Array, ...]) -> tuple[TrainState, Array]:
             rows, key, number = item

@@ -10,7 +10,7 @@ import jax.numpy as jnp
 import optax
 from jaxtyping import Array, Bool, Float, PRNGKeyArray
 
-from jaxstock.config import Config
+from jaxstock.config.resolved import Resolved
 from jaxstock.training.losses import objective
 
 # Nested dicts of arrays.
@@ -38,14 +38,16 @@ class Learner(NamedTuple):
 
 
 def make_learner(
-    network: nn.Module, optimizer: optax.GradientTransformation, config: Config
+    network: nn.Module, optimizer: optax.GradientTransformation, config: Resolved
 ) -> Learner:
     name = getattr(network, "learner", None)
     make = pkgutil.resolve_name(LEARNERS[name]) if name else descent
     return make(network, optimizer, config)
 
 
-def descent(network: nn.Module, optimizer: optax.GradientTransformation, config: Config) -> Learner:
+def descent(
+    network: nn.Module, optimizer: optax.GradientTransformation, config: Resolved
+) -> Learner:
     """One gradient step on the mean of each date's loss."""
     loss_of = objective(config.train)
 

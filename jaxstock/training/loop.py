@@ -9,7 +9,7 @@ from typing import Any
 import flax.linen as nn
 import numpy as np
 
-from jaxstock.config import Config, TrainConfig
+from jaxstock.config.resolved import Resolved, ResolvedTrain
 from jaxstock.data.samples import Arrays, Samples, rows_of
 from jaxstock.errors import JaxstockError
 from jaxstock.models.protocol import State
@@ -39,7 +39,7 @@ class _Seed:
 def train(
     network: nn.Module,
     samples: Samples,
-    config: Config,
+    config: Resolved,
     quality: Callable[[Arrays], float],
     folder: Path | None = None,
     on_epoch: Callable[[Record], None] = lambda record: None,
@@ -81,7 +81,7 @@ def train(
 
 @out_of_memory_explained()
 def train_on(
-    network: nn.Module, weights: Sequence[State], samples: Samples, config: Config
+    network: nn.Module, weights: Sequence[State], samples: Samples, config: Resolved
 ) -> list[State]:
     """Each seed's weights after `train.refit_epochs` more epochs on training and validation."""
     stepper = make_stepper(network, samples, samples.train | samples.valid, config)
@@ -89,7 +89,7 @@ def train_on(
         number: stepper.start(number)._replace(params=to_params(best), average=to_params(best))
         for number, best in zip(config.seed_numbers, weights, strict=True)
     }
-    for epoch in range(1, (config.train.refit_epochs or 0) + 1):
+    for epoch in range(1, config.train.refit_epochs + 1):
         for number, (state, loss) in zip(list(states), stepper.epoch(states), strict=True):
             if not math.isfinite(loss):
                 raise _diverged(number, epoch, None)
@@ -102,11 +102,11 @@ def best_epoch(history: list[Record]) -> int:
     return 1 + int(np.nan_to_num([r["quality"] for r in history], nan=-np.inf).argmax())
 
 
-def _finished(history: list[Record], train: TrainConfig) -> bool:
+def _finished(history: list[Record], train: ResolvedTrain) -> bool:
     if not history:
         return False
     waited = len(history) - best_epoch(history)
-    return len(history) >= (train.epochs or 1) or waited >= (train.patience or math.inf)
+    return len(history) >= train.epochs or waited >= train.patience
 
 
 def _diverged(seed: int, epoch: int, folder: Path | None) -> JaxstockError:

@@ -7,7 +7,7 @@ import numpy as np
 import optax
 from jaxtyping import Array, Bool, Float
 
-from jaxstock.config import TrainConfig
+from jaxstock.config.resolved import ResolvedTrain
 from jaxstock.data.samples import Arrays
 from jaxstock.kernels.rank_loss import rank_loss
 
@@ -15,9 +15,9 @@ Values = Float[Array, "stocks ..."]
 Objective = Callable[[Values, Mapping[str, Array]], Float[Array, ""]]
 
 
-def objective(train: TrainConfig) -> Objective:
+def objective(train: ResolvedTrain) -> Objective:
     """The loss that `train.loss` names, of a network's output and one date's targets."""
-    weight = train.loss_weight or 0.0
+    weight = train.loss_weight
 
     def loss(output: Values, targets: Mapping[str, Array]) -> Float[Array, ""]:
         known = ~jnp.isnan(targets["score"])
@@ -42,7 +42,7 @@ def objective(train: TrainConfig) -> Objective:
     return loss
 
 
-def with_order(targets: Arrays, train: TrainConfig) -> Arrays:
+def with_order(targets: Arrays, train: ResolvedTrain) -> Arrays:
     """The targets, with what the loss can work out once, ahead of training."""
     if train.loss != "mse_rank":
         return targets

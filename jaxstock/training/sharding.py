@@ -14,7 +14,7 @@ import numpy as np
 from jax.sharding import AxisType, Mesh, NamedSharding, PartitionSpec
 from jaxtyping import Array
 
-from jaxstock.config import Config
+from jaxstock.config.resolved import Resolved
 from jaxstock.training.devices import choose_devices
 
 
@@ -83,11 +83,11 @@ def one_device() -> Layout:
     return Layout.over(jax.local_devices()[:1], "nothing")
 
 
-def layout_of(config: Config) -> Layout:
+def layout_of(config: Resolved) -> Layout:
     """The config's devices. Left to choose, it splits the first thing that there is enough of."""
     devices = choose_devices(config.devices)
     if len(devices) == 1:
         return one_device()
-    sizes = {"seeds": config.seeds, "dates": config.train.batch or 1}
+    sizes = {"seeds": config.seeds, "dates": config.train.batch}
     enough = (what for what, size in sizes.items() if size >= len(devices))
     return Layout.over(devices, config.shard or next(enough, "stocks"))

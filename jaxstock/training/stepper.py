@@ -9,7 +9,7 @@ import jax
 import numpy as np
 from jaxtyping import Bool, Int
 
-from jaxstock.config import Config, TrainConfig
+from jaxstock.config.resolved import Resolved, ResolvedTrain
 from jaxstock.data.samples import Samples, blank, rows_of
 from jaxstock.training.compilation import use_cache
 from jaxstock.training.epoch import Program, TrainState, make_program
@@ -28,7 +28,7 @@ class Stepper(NamedTuple):
 
 
 def make_stepper(
-    network: nn.Module, samples: Samples, cells: Bool[np.ndarray, "dates stocks"], config: Config
+    network: nn.Module, samples: Samples, cells: Bool[np.ndarray, "dates stocks"], config: Resolved
 ) -> Stepper:
     """Put the samples in `cells` on the devices, and compile what learns from them."""
     use_cache()
@@ -88,10 +88,10 @@ def _lane(states: TrainState, index: int) -> TrainState:
 
 
 def _schedule(
-    rows: Int[np.ndarray, " samples"], train: TrainConfig, seed: int, epoch: int
+    rows: Int[np.ndarray, " samples"], train: ResolvedTrain, seed: int, epoch: int
 ) -> Int[np.ndarray, "steps batch"]:
     """The bars of each step. They depend on the seed and epoch alone, so a resumed run repeats."""
-    batch = min(train.batch or 1, len(rows))
+    batch = min(train.batch, len(rows))
     steps = min(len(rows) // batch, train.steps or len(rows))
     drawn = np.random.default_rng([seed, epoch]).permutation(rows)
     return drawn[: steps * batch].reshape(steps, batch).astype(np.int32)

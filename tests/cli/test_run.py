@@ -6,7 +6,7 @@ import pytest
 from jaxstock.cli.main import COMMANDS, main
 from jaxstock.config.loading import load_config, shipped_configs
 from jaxstock.models.registry import MODELS
-from jaxstock.pipeline.settings import complete
+from jaxstock.pipeline.settings import resolve
 from tests.markets import market
 
 
@@ -76,7 +76,7 @@ def test_a_missing_extra_gives_the_install_command(files, capsys, monkeypatch):
 def test_every_shipped_config_is_complete_and_named_after_its_parts(name):
     from jaxstock.pipeline.settings import model_title
 
-    config = complete(load_config(name))
+    config = resolve(load_config(name))
     assert name.startswith(f"{config.data.name}_{model_title(config.model)}")
 
 

@@ -6,6 +6,8 @@ import pandas as pd
 from jaxstock.data.labels import forward_returns
 from jaxstock.data.panel import Panel
 from jaxstock.evaluation.scored import Scored
+from jaxstock.portfolio.ledger import run_backtests
+from jaxstock.tasks import rank
 
 
 def panel_of(close, **fields):
@@ -47,3 +49,7 @@ def informed(panel, strength=0.2, seed=1):
 def as_table(panel, scores):
     wide = pd.DataFrame(scores, panel.dates, pd.Index(panel.symbols, name="symbol"))
     return wide.melt(value_name="score", ignore_index=False).reset_index().dropna()
+
+
+def measure(scored, backtest):
+    return rank.measure(scored, run_backtests(scored, backtest), backtest)

@@ -6,6 +6,7 @@ from jaxstock.config import BacktestConfig, ForecastConfig
 from jaxstock.data.futures.factors import forecast_labels
 from jaxstock.evaluation import forecast
 from jaxstock.evaluation.scored import Scored
+from jaxstock.portfolio.trading import trade_forecasts
 from tests.data.minutes import minutes
 
 RULES = ForecastConfig(gap_window=5, average_window=8, change_window=20)
@@ -68,6 +69,6 @@ def test_half_the_error_shows_at_every_horizon_and_symbol(scored):
 
 def test_the_backtest_trades_the_forecast_for_its_rebalance(scored):
     rules = BacktestConfig(threshold=1e-6, fill="close", rebalance=1, cost_bps=0, borrow_bps=0)
-    returns = forecast.run_backtests(scored, rules)["model"].returns
+    returns = trade_forecasts(scored, rules)["model"].returns
     assert returns.min() > -1e-12
     assert (returns > 0).mean() > 0.9

@@ -4,8 +4,7 @@ import numpy as np
 import pytest
 
 from jaxstock.config import BacktestConfig
-from jaxstock.evaluation.ranking import measure
-from tests.evaluation.markets import informed, noise, panel_of, random_walk, scored_of
+from tests.evaluation.markets import informed, measure, noise, panel_of, random_walk, scored_of
 
 pytestmark = pytest.mark.filterwarnings("error")
 

@@ -7,7 +7,7 @@ from jaxstock import Ensemble, JaxstockError
 from jaxstock.api.tuning.config_file import config_source
 from jaxstock.models.baselines.ridge import Ridge
 from jaxstock.models.ensemble import blend
-from jaxstock.pipeline.settings import complete, configure, member_configs
+from jaxstock.pipeline.settings import configure, resolve
 from tests.markets import QUICK, market
 
 
@@ -37,12 +37,12 @@ def test_a_member_without_a_score_leaves_its_weight_to_the_rest():
 
 def test_members_keep_their_own_recipes_unless_one_is_given():
     model = Ensemble(("mlp", "hermes"))
-    alone = [complete(configure(name)) for name in model.members]
-    found = member_configs(complete(configure(model)))
+    alone = [resolve(configure(name)) for name in model.members]
+    found = resolve(configure(model)).members
     assert [(c.data.window, c.train.epochs) for c in found] == [
         (c.data.window, c.train.epochs) for c in alone
     ]
-    given = member_configs(complete(configure(model, train={"epochs": 2})))
+    given = resolve(configure(model, train={"epochs": 2})).members
     assert [config.train.epochs for config in given] == [2, 2]
 
 
@@ -73,4 +73,4 @@ def test_an_ensemble_is_written_as_a_config_file_that_loads(tmp_path):
 )
 def test_members_that_cannot_be_blended_are_refused(members, message):
     with pytest.raises(JaxstockError, match=message):
-        complete(configure(Ensemble(members)))
+        resolve(configure(Ensemble(members)))

@@ -10,6 +10,7 @@ from jaxstock.models.baselines.stockmixer import StockMixer, TimeMixing
 from jaxstock.pipeline.execution import plan
 from jaxstock.pipeline.folds import make_samples
 from jaxstock.pipeline.prices import prepare
+from jaxstock.pipeline.settings import configure
 from tests import equations
 from tests.markets import FEATURES, QUICK, market
 
@@ -17,7 +18,7 @@ PANEL = market()
 
 
 def test_ridge_matches_scikit_learn():
-    config, panel = prepare(PANEL, "ridge", data={"features": FEATURES})
+    config, panel = prepare(PANEL, configure("ridge", data={"features": FEATURES}))
     _, samples = make_samples(config, panel, plan(config, panel)[0])
     cells = samples.train & np.isfinite(samples.labels.targets["score"])
     features = pd.DataFrame(samples.inputs.features[cells].astype(float))

@@ -8,6 +8,7 @@ from jaxstock.models.baselines.logistic import Logistic
 from jaxstock.pipeline.execution import plan
 from jaxstock.pipeline.folds import make_samples
 from jaxstock.pipeline.prices import prepare
+from jaxstock.pipeline.settings import configure
 from tests.markets import FEATURES, QUICK, market
 
 
@@ -24,7 +25,7 @@ def test_the_logistic_refit_is_scikit_learns_fit_on_both_periods():
     from sklearn.linear_model import LogisticRegression
 
     model = Logistic(lags=1, penalties=(0.01,))
-    config, panel = prepare(market(), model, data={"features": FEATURES})
+    config, panel = prepare(market(), configure(model, data={"features": FEATURES}))
     samples = make_samples(config, panel, plan(config, panel)[0])[1]
     labels = samples.labels.targets["score"]
     cells = (samples.train | samples.valid) & np.isfinite(labels)

@@ -2,10 +2,10 @@ import numpy as np
 import pytest
 
 from jaxstock.config import BacktestConfig
-from jaxstock.evaluation.ranking import measure
+from jaxstock.portfolio.ledger import run_backtests
 from jaxstock.report import ranking
 from jaxstock.report.page import render
-from tests.evaluation.markets import informed, noise, panel_of, random_walk, scored_of
+from tests.evaluation.markets import informed, measure, noise, panel_of, random_walk, scored_of
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -16,7 +16,9 @@ OVERNIGHT = PANEL["open"][1:] / PANEL["close"][:-1]
 
 def sections_of(scores, baseline=DICE, panel=PANEL, **fields):
     scored, config = scored_of(panel, scores, rival=baseline), BacktestConfig(**fields)
-    return ranking.sections(scored, {"test": measure(scored, config)}, config)
+    return ranking.sections(
+        scored, run_backtests(scored, config), {"test": measure(scored, config)}
+    )
 
 
 def verdict(*arguments, **fields):

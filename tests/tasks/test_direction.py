@@ -3,6 +3,7 @@ import pandas as pd
 import pytest
 
 import jaxstock
+from jaxstock.pipeline.settings import configure, resolve
 from jaxstock.tasks.direction import TASK
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
@@ -18,7 +19,7 @@ def series(closes):
     [(None, [1, 0, 1, 0, np.nan]), ((-0.005, 0.0055), [1, np.nan, np.nan, 0, np.nan])],
 )
 def test_a_rise_is_a_return_above_zero(band, wanted):
-    config = jaxstock.Config(data=jaxstock.DataConfig(band=band))
+    config = resolve(configure("logistic", data={"band": band}))
     labels = TASK.label(series([100, 110, 110, 110.1, 99]), config)
     np.testing.assert_array_equal(labels.targets["score"][:, 0], wanted)
     assert np.isfinite(labels.values["return"][:4]).all()

@@ -1,7 +1,7 @@
 import numpy as np
 import pandas as pd
 
-from jaxstock.pipeline.settings import complete, configure
+from jaxstock.pipeline.settings import configure, resolve
 from jaxstock.tasks.rank import label
 from tests.markets import market
 
@@ -12,7 +12,7 @@ def standard(values):
 
 def test_the_neutral_target_is_the_z_score_less_most_of_its_groups():
     panel = market(bars=40)
-    labels = label(panel, complete(configure("ridge", data={"target": "neutral"})))
+    labels = label(panel, resolve(configure("ridge", data={"target": "neutral"})))
     for row in (5, 30):
         returns = pd.Series(panel["close"][row + 1] / panel["close"][row] - 1, panel.symbols)
         groups = standard(returns).groupby(lambda symbol: panel.groups[symbol][0])

@@ -10,9 +10,9 @@ import pytest
 from jaxstock.data.samples import rows_of
 from jaxstock.errors import JaxstockError
 from jaxstock.kernels.top_n import top_n_attention
-from jaxstock.pipeline import fitters as fitting
 from jaxstock.pipeline.execution import plan
-from jaxstock.pipeline.folds import fit_model, make_samples, score
+from jaxstock.pipeline.fitters import score
+from jaxstock.pipeline.folds import fitter_of, make_samples
 from jaxstock.pipeline.prices import prepare
 from jaxstock.pipeline.settings import configure
 from jaxstock.training.epoch import make_program
@@ -28,7 +28,9 @@ def prepared(name, **fields):
     if name == "dpa":
         # Rounding can swap two nearly tied neighbours, so choosing them has a test of its own.
         short["model.neighbour_share"] = 1.0
-    config, panel = prepare(market(13, 140), name, **small_settings(name) | short | fields)
+    config, panel = prepare(
+        market(13, 140), configure(name, **small_settings(name) | short | fields)
+    )
     return config, make_samples(config, panel, plan(config, panel)[0])[1]
 
 
@@ -36,11 +38,9 @@ def prepared(name, **fields):
 def trained(name, **fields):
     """Each epoch's loss, and each seed's validation scores."""
     config, samples = prepared(name, **fields)
-    states, history = fit_model(config.model, samples, config)
+    states, history = fitter_of(config).fit(samples)
     rows = rows_of(samples.valid)
-    scores = [
-        seed["score"] for seed in score(config.model, states, samples.inputs, rows, config)[1]
-    ]
+    scores = [seed["score"] for seed in score(fitter_of(config), states, samples.inputs, rows)[1]]
     return np.array([record["loss"] for record in history]), np.array(scores)
 
 
@@ -84,7 +84,7 @@ def epoch_of(name, **fields):
     """The jitted epoch, and the shapes of its arguments."""
     config, samples = prepared(name, **fields)
     layout = layout_of(config)
-    network = fitting._configured(config.model, config, samples.inputs)
+    network = fitter_of(config).configured(samples.inputs)
     targets = samples.labels.targets
     feed = make_feed(samples.inputs, slice(None), layout, targets, config.train.precision)
     program = make_program(network, config, layout)

@@ -12,21 +12,20 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from jaxstock.api import run_report as story
-from jaxstock.api.tuning import optuna_trials as studies
+from jaxstock.api import run_report
+from jaxstock.api.tuning import optuna_trials
 from jaxstock.api.tuning.config_file import config_source
 from jaxstock.api.tuning.search_space import Range, Space, checked_space, default_space
-from jaxstock.config import Config
+from jaxstock.config import Config, Resolved
 from jaxstock.config.fields import override
 from jaxstock.data.panel import Panel, stamp
 from jaxstock.data.samples import rows_of
 from jaxstock.data.splits import Edges, find_edges
 from jaxstock.errors import JaxstockError, import_extra, require
 from jaxstock.files import write_text
-from jaxstock.pipeline import fitters as fitting
-from jaxstock.pipeline import folds as fold
+from jaxstock.pipeline import fitters, folds
 from jaxstock.pipeline.prices import prepare
-from jaxstock.pipeline.settings import configure
+from jaxstock.pipeline.settings import configure, resolve
 from jaxstock.runs.config_json import encode
 from jaxstock.runs.destination import check_resumable
 from jaxstock.tasks import get_task
@@ -82,30 +81,33 @@ def tune(
     require(trials > 0, "trials", "above 0")
     folder = Path(out).absolute() if out is not None else None
     if folder:
-        check_resumable(folder, studies.JOURNAL, "a search", resume, overwrite)
-    if resume and not (folder and (folder / studies.JOURNAL).exists()):
+        check_resumable(folder, optuna_trials.JOURNAL, "a search", resume, overwrite)
+    if resume and not (folder and (folder / optuna_trials.JOURNAL).exists()):
         raise JaxstockError("There is no search to resume. Name its folder with --out.")
     given = configure(model, config, **fields)
-    filled, panel = prepare(prices, config=given)
+    resolved, panel = prepare(prices, given)
+    filled = resolved.stored
     edges = find_edges(filled.split, panel)
     panel = panel.take(slice(edges[2].max()))  # From here on there is no test data to see.
     space = checked_space(search, filled) if search else default_space(filled)
     if folder and overwrite:
-        for stale in (_WINNER, _TRIALS, studies.JOURNAL):
+        for stale in (_WINNER, _TRIALS, optuna_trials.JOURNAL):
             (folder / stale).unlink(missing_ok=True)
     say = (lambda line: None) if quiet else (lambda line: print(line, flush=True))
     name = get_task(filled.task).quality_name
-    say(f"Tuning {story.title(filled)} for {name}, on bars up to {stamp(panel.dates[-1])}.")
+    say(f"Tuning {run_report.title(filled)} for {name}, on bars up to {stamp(panel.dates[-1])}.")
     for key, entry in space.items():
         say(f"  {key}: {_choices(entry)}")
 
-    with studies.open_study(folder, _identity(filled, panel, space)) as study:
+    with optuna_trials.open_study(folder, _identity(filled, panel, space)) as study:
         if not study.trials:
-            study.enqueue_trial(studies.own_settings(filled, space))
-        while len(table := studies.trial_table(study, space)) < min(trials, studies.size(space)):
-            trial, settings = studies.ask(study, space, table)
+            study.enqueue_trial(optuna_trials.own_settings(filled, space))
+        while len(table := optuna_trials.trial_table(study, space)) < min(
+            trials, optuna_trials.size(space)
+        ):
+            trial, settings = optuna_trials.ask(study, space, table)
             _run_trial(study, trial, filled, settings, panel, edges)
-            say(_describe(studies.trial_table(study, space), name))
+            say(_describe(optuna_trials.trial_table(study, space), name))
     result = _result(given, filled, table, space, folder)
     say(f"\nBest: {_spell(result.settings)}\n{_caution(table, name)}")
     if result.path:
@@ -137,7 +139,7 @@ def _run_trial(
 
     states, quality = optuna.trial.TrialState, None
     try:
-        quality = _quality(override(config, settings), panel, edges, on_epoch)
+        quality = _quality(resolve(override(config, settings)), panel, edges, on_epoch)
         state = states.COMPLETE
     except optuna.TrialPruned:
         state = states.PRUNED
@@ -148,11 +150,12 @@ def _run_trial(
     study.tell(trial, quality, state)
 
 
-def _quality(config: Config, panel: Panel, edges: Edges, on_epoch: fitting.OnEpoch) -> float:
-    _, samples = fold.make_samples(config, panel, edges, cache=True)
-    states, _ = fold.fit_model(config.model, samples, config, on_epoch=on_epoch)
-    judge, rows = fitting.validator(samples, config), rows_of(samples.valid)
-    outputs = (fold.outputs_of(config.model, s, samples.inputs, rows, config) for s in states)
+def _quality(config: Resolved, panel: Panel, edges: Edges, on_epoch: fitters.OnEpoch) -> float:
+    _, samples = folds.make_samples(config, panel, edges, cache=True)
+    fitter = folds.fitter_of(config)
+    states, _ = fitter.fit(samples, on_epoch=on_epoch)
+    judge, rows = fitters.validator(samples, config), rows_of(samples.valid)
+    outputs = (fitter.outputs(state, samples.inputs, rows) for state in states)
     quality = float(np.mean([judge(output) for output in outputs]))
     if not math.isfinite(quality):
         raise JaxstockError("The validation score is undefined: the scores do not vary.")
@@ -172,20 +175,19 @@ def _result(
     winner = dataclasses.replace(override(given, source | settings), split=filled.split)
     path = folder / _WINNER if folder else None
     if path:
-        about = (
-            f"{story.title(filled)}, tuned.\n{_caution(table, get_task(filled.task).quality_name)}"
-        )
+        caution = _caution(table, get_task(filled.task).quality_name)
+        about = f"{run_report.title(filled)}, tuned.\n{caution}"
         write_text(path, config_source(winner, about))
         write_text(path.with_name(_TRIALS), table.to_csv())
     return Tuning(winner, settings, float(best["quality"]), table, path)
 
 
 def _choices(entry: Range | Sequence[Any]) -> str:
-    return str(entry) if isinstance(entry, Range) else ", ".join(map(studies.label, entry))
+    return str(entry) if isinstance(entry, Range) else ", ".join(map(optuna_trials.label, entry))
 
 
 def _spell(settings: Mapping[str, Any]) -> str:
-    return " ".join(f"{key}={studies.label(value)}" for key, value in settings.items())
+    return " ".join(f"{key}={optuna_trials.label(value)}" for key, value in settings.items())
 
 
 def _describe(table: pd.DataFrame, name: str) -> str:

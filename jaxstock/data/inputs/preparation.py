@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 from jaxtyping import Bool, Float
 
-from jaxstock.config import DataConfig
+from jaxstock.config.resolved import ResolvedData
 from jaxstock.data.features import compute
 from jaxstock.data.features.trailing import Field
 from jaxstock.data.inputs.clusters import cluster, membership
@@ -45,7 +45,7 @@ class Preparation:
 
 def fit_inputs(
     panel: Panel,
-    data: DataConfig,
+    data: ResolvedData,
     training: slice,
     excluded: tuple[str, ...] = (),
     cache: bool = False,
@@ -55,7 +55,7 @@ def fit_inputs(
     grouped = dataclasses.replace(panel, groups=groups)
 
     def make() -> Stored:
-        raw = compute(grouped, data.features or ())
+        raw = compute(grouped, data.features)
         names, scalers = tuple(raw), {}
         for name, values in raw.items() if data.scaling == "train" else ():
             center, spread = center_and_spread(values[training].reshape(1, -1))
@@ -73,13 +73,15 @@ def fit_inputs(
     return fitted, _inputs(grouped, made["features"], data, fitted)
 
 
-def make_inputs(panel: Panel, data: DataConfig, fitted: Preparation, cache: bool = False) -> Inputs:
+def make_inputs(
+    panel: Panel, data: ResolvedData, fitted: Preparation, cache: bool = False
+) -> Inputs:
     """The inputs of any panel. A symbol keeps its trained groups unless it is given others."""
     groups = {**fitted.groups, **({} if fitted.clustered else panel.groups)}
     grouped = dataclasses.replace(panel, groups=groups)
 
     def make() -> Stored:
-        raw = compute(grouped, data.features or ())
+        raw = compute(grouped, data.features)
         if missing := [name for name in fitted.features if name not in raw]:
             raise JaxstockError(
                 f"The model was trained on {listing(missing)}, which cannot be made from this "
@@ -99,15 +101,15 @@ def with_history(panel: Panel, window: int) -> Bool[np.ndarray, "dates stocks"]:
 
 
 def _made(
-    panel: Panel, data: DataConfig, fitting: object, make: Callable[[], Stored], cache: bool
+    panel: Panel, data: ResolvedData, fitting: object, make: Callable[[], Stored], cache: bool
 ) -> Stored:
     # A user's function may have changed since, or read other files.
-    ours = all(isinstance(item, str) for item in data.features or ())
+    ours = all(isinstance(item, str) for item in data.features)
     return cached(panel, (data.features, data.scaling, fitting), make) if cache and ours else make()
 
 
 def _scaled(
-    raw: dict[str, Field], names: Sequence[str], data: DataConfig, scalers: Scalers
+    raw: dict[str, Field], names: Sequence[str], data: ResolvedData, scalers: Scalers
 ) -> Stack:
     """Empties `raw` as it goes, so that the features are never in memory twice."""
     dates, stocks = raw[names[0]].shape
@@ -123,8 +125,8 @@ def _scaled(
     return features
 
 
-def _inputs(panel: Panel, features: Stack, data: DataConfig, fitted: Preparation) -> Inputs:
-    window = data.window or 1
+def _inputs(panel: Panel, features: Stack, data: ResolvedData, fitted: Preparation) -> Inputs:
+    window = data.window
     groups, group_names = membership(panel)
     return Inputs(
         panel=panel,
