@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 
+from jaxstock.data.datasets.china import CSI300
 from jaxstock.data.datasets.dataset import Dataset
 from jaxstock.data.datasets.futures import CME, DEMO_FUTURES, FUTURES
 from jaxstock.data.datasets.indices import INDICES
@@ -18,6 +19,7 @@ DATASETS: Mapping[str, Dataset] = {
     "nyse": NYSE,
     "nasdaq": NASDAQ,
     "sp500": SP500,
+    "csi300": CSI300,
     "acl18": ACL18,
     "kdd17": KDD17,
     "de23": DE23,
