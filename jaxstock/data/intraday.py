@@ -24,7 +24,14 @@ def resample(panel: Panel, rule: str) -> Panel:
         bars = pd.DataFrame(np.where(panel.present, values, np.nan)).groupby(stamps)
         merged = bars.sum(min_count=1) if name in _ADDED else bars.agg(_MERGE.get(name, "last"))
         fields[name] = merged.to_numpy(float)
-    return dataclasses.replace(panel, dates=stamps.unique(), fields=fields)
+    dates, members, benchmark = stamps.unique(), panel.members, panel.benchmark
+    if members is not None:
+        members = members[~stamps.duplicated(keep="last")]
+    if benchmark is not None:
+        benchmark = benchmark.groupby(stamps).last().set_axis(dates.rename("date"))
+    return dataclasses.replace(
+        panel, dates=dates, fields=fields, members=members, benchmark=benchmark
+    )
 
 
 def _stamps(panel: Panel, rule: str) -> pd.DatetimeIndex:

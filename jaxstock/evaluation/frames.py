@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from jaxstock.data.features.trailing import last_return
-from jaxstock.data.labels import forward_returns
+from jaxstock.data.labels import forward_returns, label_reach
 from jaxstock.data.panel import Panel, stamp
 from jaxstock.errors import JaxstockError, listing
 from jaxstock.evaluation.scored import Scored
@@ -15,7 +15,12 @@ FEWEST_SYMBOLS = 3
 
 
 def align(
-    scores: pd.DataFrame, panel: Panel, horizon: int, calendar: str | None = "shared"
+    scores: pd.DataFrame,
+    panel: Panel,
+    horizon: int,
+    calendar: str | None = "shared",
+    *,
+    entry: str = "close",
 ) -> tuple[Scored, list[str]]:
     """A table of date, symbol and finite score beside its labels, with notes on what is left out.
 
@@ -38,7 +43,10 @@ def align(
     notes = symbol_notes + date_notes
     if unpriced := placed - np.count_nonzero(np.isfinite(grid)):
         notes.append(f"Left out {unpriced:,} scores whose symbol has no price on their date.")
-    return _scored(grid, panel, horizon, calendar), notes
+    if outside := np.count_nonzero(np.isfinite(grid) & ~panel.in_universe):
+        grid[~panel.in_universe] = np.nan
+        notes.append(f"Left out {outside:,} scores of symbols outside the universe on their date.")
+    return _scored(grid, panel, horizon, calendar, entry), notes
 
 
 def with_reversal(scored: Scored) -> Scored:
@@ -61,11 +69,14 @@ def to_alphalens(scored: Scored) -> tuple[pd.Series, pd.DataFrame]:
     return factor, pd.DataFrame(panel.price, panel.dates, assets)
 
 
-def _scored(grid: np.ndarray, panel: Panel, horizon: int, calendar: str | None) -> Scored:
-    rows = np.flatnonzero(np.isfinite(grid).any(axis=1)[:-horizon])
+def _scored(
+    grid: np.ndarray, panel: Panel, horizon: int, calendar: str | None, entry: str
+) -> Scored:
+    reach = label_reach(horizon, entry)
+    rows = np.flatnonzero(np.isfinite(grid).any(axis=1)[:-reach])
     if not len(rows):
         raise JaxstockError(
-            f"No score has a price both on its date and {horizon:,} bar(s) later, so there is "
+            f"No score has a price both on its date and {reach:,} bar(s) later, so there is "
             f"nothing to judge. The prices run {_span(panel.dates)}."
         )
     known = np.isfinite(grid)[rows]
@@ -78,8 +89,8 @@ def _scored(grid: np.ndarray, panel: Panel, horizon: int, calendar: str | None) 
     if not used.all():
         panel = panel.select([panel.symbols[i] for i in np.flatnonzero(used)])
         scores = scores.compress(used, axis=1)
-    labels = forward_returns(panel, horizon, calendar)[rows]
-    return Scored(panel, rows, {"model": {"score": scores}}, {"score": labels}, horizon)
+    labels = forward_returns(panel, horizon, calendar, entry)[rows]
+    return Scored(panel, rows, {"model": {"score": scores}}, {"score": labels}, horizon, entry)
 
 
 def _columns(symbols: pd.Series, panel: Panel) -> tuple[np.ndarray, list[str]]:

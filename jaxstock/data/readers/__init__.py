@@ -5,7 +5,11 @@ get their roles (`layout`), the cells become dates and numbers (`bars`), and the
 become one Panel (`assemble`). No step knows a vendor: all that is specific is in `vocabulary`.
 """
 
+from jaxstock.data.readers.benchmark import with_benchmark
 from jaxstock.data.readers.groups import with_groups
+from jaxstock.data.readers.holdings import read_holdings
+from jaxstock.data.readers.members import with_universe
+from jaxstock.data.readers.outputs import input_files
 from jaxstock.data.readers.prices import explain_source, read_prices, read_source
 from jaxstock.data.readers.reading import Understood
 from jaxstock.data.readers.scores import read_scores
@@ -13,8 +17,12 @@ from jaxstock.data.readers.scores import read_scores
 __all__ = [
     "Understood",
     "explain_source",
+    "input_files",
+    "read_holdings",
     "read_prices",
     "read_scores",
     "read_source",
+    "with_benchmark",
     "with_groups",
+    "with_universe",
 ]

@@ -32,6 +32,8 @@ from jaxstock.data.readers.options import NoTableError, Options
 from jaxstock.data.readers.table import Table
 from jaxstock.errors import JaxstockError, listing
 
+SPLITS = ("train", "valid", "test")
+
 Codes = Int[np.ndarray, " rows"]
 Rows = Bool[np.ndarray, " rows"]
 
@@ -82,6 +84,8 @@ def read_bars(table: Table, layout: Layout, options: Options) -> Bars:
     readable = stamps.local != NONE
     dated = np.ones(len(when), bool) if readable.all() else readable[when]
     fields, notes = _checked_fields(table, cells, parsed, dated, marks)
+    if "split" in layout.keys:
+        fields |= _splits(table.columns[layout.keys["split"]])
     keep = dated & priced
     if (undated := priced & ~dated).any():
         notes.append(_undated(table, written, when[undated], options))
@@ -206,6 +210,17 @@ def _checked_fields(
             notes.append(f"text in {name} counts as missing: {listing(map(repr, unread), 3)}.")
         fields[name] = values
     return fields, notes
+
+
+def _splits(cells: Column) -> dict[str, Float[np.ndarray, " rows"]]:
+    """Each row's position in `SPLITS`, if the column names nothing else."""
+    codes, written = labels(cells)
+    found = [
+        next((i for i, split in enumerate(SPLITS) if name.lower().startswith(split[:3])), np.nan)
+        for name in written
+    ]
+    known = all(not np.isnan(i) or not name for i, name in zip(found, written, strict=True))
+    return {"split": np.array(found, float)[codes]} if known else {}
 
 
 def _is_garbled(cell: str) -> bool:

@@ -91,6 +91,8 @@ def _keys(table: Table, given: dict[str, int], options: Options) -> dict[str, in
     if "symbol" not in keys and not any(table.header):
         texts = (i for i in range(len(table.columns)) if i not in when and table.sample(i))
         add("symbol", next((i for i in texts if i < 3 and not table.holds_numbers(i)), None))
+    if options.value == "score" and "symbol" in keys:
+        add("split", next((i for i, n in enumerate(table.header) if names.key(n) == "split"), None))
     for role in ("group", "board"):
         columns = roles.named(table, role)
         add(

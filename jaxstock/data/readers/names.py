@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from collections.abc import Sequence
 from functools import cache, lru_cache
 from typing import NamedTuple
 
@@ -81,6 +82,19 @@ def is_ticker(name: str) -> bool:
 
 def is_currency(text: str) -> bool:
     return key(text) in _keys(vocabulary.CURRENCIES)
+
+
+def rank_among(name: str, known: str) -> int | None:
+    """A name's place in one of the vocabulary's lists, if it is there."""
+    keys = _keys(known)
+    spellings = (key(name), key(_BRACKETS.sub(" ", name)))
+    return next((keys.index(k) for k in spellings if k in keys and "%" not in name), None)
+
+
+def best_among(header: Sequence[str], known: str) -> int | None:
+    """The column whose name comes first in one of the vocabulary's lists."""
+    ranks = [(rank, i) for i, n in enumerate(header) if (rank := rank_among(n, known)) is not None]
+    return min(ranks)[1] if ranks else None
 
 
 def _match_words(parts: list[str]) -> Match | None:

@@ -11,9 +11,10 @@ import pandas as pd
 from jaxstock.config.source import SourceConfig
 from jaxstock.data.panel import Panel
 from jaxstock.data.readers import sources, tickers
-from jaxstock.data.readers.groups import Groups, with_groups
+from jaxstock.data.readers.groups import with_groups
 from jaxstock.data.readers.options import Options
 from jaxstock.data.readers.reading import Understood, read
+from jaxstock.data.readers.rows import Listed
 from jaxstock.data.samples import rows_of
 from jaxstock.errors import JaxstockError, listing
 
@@ -31,7 +32,7 @@ Source: TypeAlias = (
 def read_prices(
     source: Source,
     *,
-    groups: Groups | None = None,
+    groups: Listed | None = None,
     columns: Mapping[str, str] | None = None,
     date_format: str | None = None,
     decimal: str | None = None,
@@ -86,7 +87,7 @@ def explain_source(
 
 
 def _read(
-    source: object, groups: Groups | None, config: SourceConfig
+    source: object, groups: Listed | None, config: SourceConfig
 ) -> tuple[Panel, list[Understood]]:
     options = Options(config.columns, config.date_format, config.decimal, config.encoding)
     if config.tickers:

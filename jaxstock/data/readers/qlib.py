@@ -13,16 +13,17 @@ from jaxstock.data.readers.day_order import NONE
 from jaxstock.data.readers.options import Options
 from jaxstock.data.readers.sources import File
 from jaxstock.data.readers.table import Table
-from jaxstock.errors import JaxstockError
+from jaxstock.errors import JaxstockError, listing
 
 _FEATURE = re.compile(r"(?:^|/)features/([^/]+)/([^/]+)\.(\w+)\.bin$")
 _CALENDAR = re.compile(r"(?:^|/)calendars/(day|week|\d+min)(_future)?\.txt$")
-_INSTRUMENTS = re.compile(r"(?:^|/)instruments/[^/]+\.txt$")
+_INSTRUMENTS = re.compile(r"(?:^|/)instruments/([^/]+)\.txt$")
+MARKETS_NOTE = "This Qlib folder lists the members of "
 
 
 def is_qlib(file: File) -> bool:
     if _INSTRUMENTS.search(file.name):  # Other sources may have a folder of that name.
-        return re.match(rb"[^\t\n]+\t[-\d: ]+\t[-\d: ]+(?:\r?\n|$)|$", file.content) is not None
+        return re.match(rb"[^\t\n]+\t[-\d: ]+\t[-\d: ]*(?:[\t\r\n]|$)|$", file.content) is not None
     return bool(_FEATURE.search(file.name) or _CALENDAR.search(file.name))
 
 
@@ -54,6 +55,21 @@ def qlib_bars(files: list[File]) -> Iterable[Bars]:
             yield Bars(folder, stamps, when, [spelled.get(folder, folder)], 0 * when, kept).take(
                 priced
             )
+
+
+def market_of(name: str) -> str | None:
+    """The market whose members a file of this name lists."""
+    found = _INSTRUMENTS.search(name)
+    return found[1] if found else None
+
+
+def markets_note(files: list[File]) -> list[str]:
+    markets = sorted({market_of(file.name) or "all" for file in files} - {"all"})
+    note = (
+        f"{MARKETS_NOTE}{listing(markets)}. Without --data.universe NAME, every symbol in it "
+        "counts on every bar, indices too."
+    )
+    return [note] if markets else []
 
 
 def _spellings(files: list[File]) -> dict[str, str]:

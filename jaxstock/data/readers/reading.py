@@ -11,7 +11,7 @@ from functools import partial
 import pandas as pd
 
 from jaxstock.data.panel import Panel
-from jaxstock.data.readers import formats, qlib, sources
+from jaxstock.data.readers import formats, outputs, qlib, sources
 from jaxstock.data.readers.assemble import assemble
 from jaxstock.data.readers.bars import Bars, read_bars
 from jaxstock.data.readers.day_order import shared_order
@@ -41,10 +41,13 @@ class _Progress:
 
 def read(source: object, options: Options) -> tuple[Panel, list[Understood]]:
     done = _Progress()
-    doubtful, days = [], list[str]()
+    doubtful, passed, days = [], [], list[str]()
     for load in _tables(source, options, done):
         try:
             table = reshaped(load())
+            if options.value == "close" and (kind := outputs.kind_of(table)):
+                passed.append((table, kind))
+                continue
             _read_table(table, options, done)
         except NoTableError as error:
             done.skipped.append(error)
@@ -58,12 +61,17 @@ def read(source: object, options: Options) -> tuple[Panel, list[Understood]]:
         done.parts.sort(key=lambda part: part.name)
     if done.qlib_files:
         done.parts += qlib.qlib_bars(done.qlib_files)
+    for table, kind in passed:
+        if done.parts or not options.columns:
+            done.skipped.append(NoTableError(f"{table.name}: it holds {kind}, not prices."))
+        else:
+            _read_table(table, options, done)
     if not done.parts:
         raise done.skipped[0] if done.skipped else JaxstockError(f"{source}: holds no table.")
     panel = assemble(done.parts, options.value)
     notes = [f"Skipped {error}" for error in done.skipped]
     notes += [note for part in done.parts for note in part.notes]
-    notes = _condensed([*notes, *panel.notes])
+    notes = _condensed([*notes, *panel.notes, *qlib.markets_note(done.qlib_files)])
     return dataclasses.replace(panel, notes=tuple(notes)), list(done.understood.values())
 
 
@@ -76,7 +84,7 @@ def _tables(source: object, options: Options, done: _Progress) -> Iterator[Calla
         for item in source:
             yield from _tables(item, options, done)
     elif isinstance(source, str | os.PathLike | io.IOBase):
-        for file in sources.files(source):
+        for file in _files(source, done):
             if qlib.is_qlib(file):
                 done.qlib_files.append(file)
                 continue
@@ -88,6 +96,14 @@ def _tables(source: object, options: Options, done: _Progress) -> Iterator[Calla
         raise JaxstockError(
             f"Cannot read from {type(source).__name__}. Pass a path or a DataFrame."
         )
+
+
+def _files(source: str | os.PathLike[str] | io.IOBase, done: _Progress) -> Iterator[sources.File]:
+    if isinstance(source, io.IOBase):
+        return sources.files(source)
+    found, results = outputs.without_results(os.fspath(source))
+    done.skipped += [NoTableError(f"{r.as_posix()}: it holds jaxstock's results.") for r in results]
+    return sources.files(source, found)
 
 
 def _read_table(table: Table, options: Options, done: _Progress) -> None:

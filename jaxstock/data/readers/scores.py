@@ -5,6 +5,7 @@ from collections.abc import Mapping
 
 import pandas as pd
 
+from jaxstock.data.readers.bars import SPLITS
 from jaxstock.data.readers.options import Options
 from jaxstock.data.readers.reading import read
 from jaxstock.errors import JaxstockError
@@ -20,6 +21,8 @@ def read_scores(
 ) -> pd.DataFrame:
     """Columns `date`, `symbol` and `score`, sorted, without missing scores.
 
+    A `split` column of "train", "valid" and "test", as in a run's predictions, is kept.
+
     The source is long or wide, in any format that prices can have, or a frame or Series indexed
     by date and symbol. What a user should know is in the frame's `attrs["notes"]`.
     """
@@ -28,6 +31,9 @@ def read_scores(
     except JaxstockError as error:
         # The flags under --data are those of the prices.
         raise JaxstockError(str(error).replace("--data.", "--scores.")) from None
-    scores = panel.to_frame()[["date", "symbol", "close"]].rename(columns={"close": "score"})
+    frame = panel.to_frame()
+    scores = frame[["date", "symbol", "close"]].rename(columns={"close": "score"})
+    if "split" in frame:
+        scores["split"] = frame["split"].map(dict(enumerate(SPLITS)))
     scores.attrs["notes"] = panel.notes
     return scores

@@ -12,7 +12,7 @@ import os
 import tarfile
 import zipfile
 import zlib
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path, PurePosixPath
@@ -39,15 +39,20 @@ class File:
     content: bytes
 
 
-def files(source: str | os.PathLike[str] | io.IOBase) -> Iterator[File]:
-    """Every file that may hold a table, in the order of their names or of the archive."""
+def files(
+    source: str | os.PathLike[str] | io.IOBase, found: Sequence[Path] | None = None
+) -> Iterator[File]:
+    """Every file that may hold a table, in the order of their names or of the archive.
+
+    `found` replaces the source's `paths`.
+    """
     if isinstance(source, io.IOBase):
         content = source.read()
         name = str(getattr(source, "name", "file"))
         yield from _unpack(File(name, content.encode() if isinstance(content, str) else content), 0)
         return
     total = 0
-    for path in _paths(os.fspath(source)):
+    for path in paths(os.fspath(source)) if found is None else found:
         name = path.as_posix()
         try:
             size = path.stat().st_size
@@ -85,7 +90,8 @@ def _read_halves(path: Path, size: int) -> bytes:
     return content.getvalue()
 
 
-def _paths(source: str) -> list[Path]:
+def paths(source: str) -> list[Path]:
+    """The files on disk that a file, folder or pattern stands for."""
     if "://" in source:
         raise JaxstockError(f"{source}: this is an address. Download the file, and pass its path.")
     path = Path(os.path.expanduser(source))  # noqa: PTH111 (Path.expanduser raises on "~x".)

@@ -115,6 +115,24 @@ COLUMNS = {
         因子值, 预测值""",
 }
 
+# The columns of a list of members, and of holdings.
+STARTS = """
+    start, start date, start datetime, start time, from, from date, date from, valid from, begin,
+    begin date, beg dt, first, first date, in, in date, entry, entry date, added, date added,
+    add date, joined, since, inclusion date, effective from, mbr start dt, s con indate, opt in,
+    list date, von, 纳入日期, 调入日期, 开始日期, 起始日期, 入选日期, 上市日期, 開始日, 採用日"""
+ENDS = """
+    end, end date, end datetime, end time, ending, to, to date, date to, valid to, thru, thru date,
+    through, until, end dt, last, last date, out, out date, exit, exit date, removed, date removed,
+    remove date, removal date, left, exclusion date, effective to, mbr end dt, s con outdate,
+    opt out, delist date, bis, 剔除日期, 调出日期, 结束日期, 截止日期, 退市日期, 終了日, 除外日"""
+SHARES = """
+    shares, held, position, positions, holding, holdings, shares held, quantity held, position size,
+    net position, current position, pos, 持仓数量, 持仓, 股票余额, 证券数量, 股份余额, 当前持仓,
+    持股数量, 保有数量, 保有株数, 보유수량, bestand, quantity, qty, net qty, net quantity, units,
+    share quantity, number of shares, no of shares, num shares, share count, size, stück, stückzahl,
+    anzahl, nominal, quantité, cantidad, quantità, aantal, antal, 数量, 股数, 株数, 수량"""
+
 # Words that leave a name's meaning as it is: "Closing Price", "PX_LAST", "Cours de clôture".
 FILLERS = """
     price, prices, pric, prc, px, rate, value, index, daily, day, days, todays, s, stock, share,

@@ -71,7 +71,7 @@ QLIB = SCORES.set_index(["date", "symbol"]).rename_axis(["datetime", "instrument
         QLIB,
         QLIB["score"].rename(None),
         QLIB.swaplevel().rename(columns={"score": "my model"}).assign(label=1.0),
-        SCORES.assign(split="test", label=np.nan, close=9.0),
+        SCORES.assign(split=3, label=np.nan, close=9.0),
     ],
 )
 def test_scores(source, tmp_path):
