@@ -1,73 +1,28 @@
 """The backtest: a ledger of shares and cash, marked at every close."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass
-
 import numpy as np
-import pandas as pd
 from jaxtyping import Int
 
-from jaxstock.config import BacktestConfig
 from jaxstock.evaluation.cross_section import Grid
-from jaxstock.evaluation.scored import Scored
-from jaxstock.portfolio.market import Market, market_of
-from jaxstock.portfolio.rules import Rules, settle
-from jaxstock.portfolio.strategies import Strategy, Weights, strategy
+from jaxstock.portfolio.backtest import Backtest, Books
+from jaxstock.portfolio.desk import Desk
+from jaxstock.portfolio.fills import filled
+from jaxstock.portfolio.rules import Rules
+from jaxstock.portfolio.strategies import Strategy, strategy
 
 
-@dataclass(frozen=True, eq=False)
-class Backtest:
-    """One value per bar, each as a share of the equity at the close before it.
+def trade(desk: Desk, scores: Grid, rules: Rules, samples: range, end: int) -> Backtest:
+    """Trade on these samples, from cash at the first one's bar to the close of the bar `end`.
 
-    Attributes:
-        returns: After costs and the borrow fee, as empyrical and pyfolio take them.
-        turnover: The value bought plus the value sold.
+    `scores` has a row for each of the desk's samples, so that earlier ones can be learnt from.
     """
-
-    returns: pd.Series
-    turnover: pd.Series
-    rules: Rules
-
-    @property
-    def before_costs(self) -> pd.Series:
-        """The returns with trading costs added back. The borrow fee stays paid."""
-        return self.returns + self.rules.cost * self.turnover
-
-    @property
-    def equity(self) -> pd.Series:
-        """What 1 has grown to."""
-        return (1 + self.returns).cumprod().rename("equity")
-
-    @property
-    def drawdown(self) -> pd.Series:
-        """The fall from the highest equity so far, the starting 1 included."""
-        return (self.equity / self.equity.cummax().clip(lower=1) - 1).rename("drawdown")
-
-
-def run_backtests(scored: Scored, config: BacktestConfig) -> dict[str, Backtest]:
-    """Trade every name's "score", from the first scored bar to the end of the last label."""
-    rules = settle(config, scored.panel, scored.horizon)
-    scores = {name: arrays["score"] for name, arrays in scored.scores.items()}
-    return trade(scored, scores, rules)
-
-
-def trade(scored: Scored, scores: Mapping[str, Grid], rules: Rules) -> dict[str, Backtest]:
-    """Trade other [samples, stocks] scores, such as predicted returns, as of `scored.rows`."""
-    panel, rows = scored.period
-    market = market_of(panel, rules)
-    dates = panel.dates[market.delay :]
-    results = {}
-    for name, values in scores.items():
-        values = np.where(market.halted[rows], np.nan, values)
-        due = _rebalances(rows, values, rules.rebalance)
-        choose = strategy(values[due], market.halted[rows[due]], rules)
-        returns, turnover = _ledger(market, rows[due], choose, rules)[:, market.delay :]
-        results[name] = Backtest(
-            pd.Series(returns, dates, name="returns"),
-            pd.Series(turnover, dates, name="turnover"),
-            rules,
-        )
-    return results
+    rows = desk.rows[samples]
+    due = _rebalances(rows, desk.usable(scores)[samples], rules.rebalance)
+    orders = np.full(end + 1 - rows[0], -1)
+    due = due[rows[due] + rules.delay <= end]
+    orders[rows[due] - rows[0] + rules.delay] = samples.start + due
+    books = keep_books(desk, int(rows[0]), orders, strategy(desk, scores, rules), rules)
+    return Backtest(desk, books, rules)
 
 
 def _rebalances(
@@ -85,45 +40,45 @@ def _rebalances(
     return np.array(due, int)
 
 
-def _ledger(
-    market: Market, signals: Int[np.ndarray, " trades"], choose: Strategy, rules: Rules
-) -> np.ndarray:
-    """Each bar's return and turnover. A delisted holding stays on the books at its exit price."""
-    bars, stocks = market.marks.shape
-    orders = {row + market.delay: order for order, row in enumerate(signals.tolist())}
-    shares, cash, equity = np.zeros(stocks), 1.0, 1.0
-    returns, turnover = record = np.zeros((2, bars))
-    for bar in range(market.delay, bars):
+def keep_books(
+    desk: Desk, first: int, orders: Int[np.ndarray, " dates"], choose: Strategy, rules: Rules
+) -> Books:
+    """Walk through the bars from `first`. `orders` names the sample that each trades on, or -1.
+
+    A delisted holding stays on the books at its exit price.
+    """
+    market, shape = desk.market, (len(orders), len(desk.panel.symbols))
+    sheets = np.zeros(shape), np.zeros(shape), np.zeros(shape), np.zeros(shape, bool)
+    books = Books(first, orders, np.zeros(len(orders)), *sheets)
+    shares, cash, equity = np.zeros(shape[1]), 1.0, 1.0
+    fee = 0.0
+    for row, sample in enumerate(orders.tolist()[1:], 1):
+        bar = first + row
         prices, listed = market.fills[bar], ~market.delisted[bar - 1]
         worth = cash + shares @ prices
-        if bar in orders and worth > 0:
-            held = (shares != 0) & ~market.delisted[bar - market.delay]
-            wanted = choose(orders[bar], held)
-            tradable = market.tradable[bar]
+        marks = market.marks[bar - rules.delay]
+        # The equity at the close of the scores' own bar, which had not paid a later bar's fee.
+        known = cash - fee * (rules.delay - 1) + shares @ marks
+        if sample >= 0 and worth > 0 and known > 0:
+            held = shares * marks * ~market.delisted[bar - rules.delay] / known
+            wanted = choose(sample, held, known * rules.capital)
+            if rules.strategy == "optimised":
+                # It orders numbers of shares, whose weights move with prices until the fill.
+                wanted = wanted * prices * (known / worth) / np.where(marks > 0, marks, np.nan)
+            tradable, costs = market.tradable[bar], desk.costs(sample, worth * rules.capital)
             weights = shares * prices * (listed | tradable) / worth
-            moves, target = _affordable(wanted, weights, tradable)
-            after = np.divide(target * worth, prices, out=shares.copy(), where=moves)
+            target = filled(wanted, weights, tradable, costs, rules)
+            after = np.divide(target * worth, prices, out=shares.copy(), where=~np.isnan(target))
             bought = (after - shares) * prices
-            traded = np.abs(bought).sum()
-            shares, cash = after, cash - bought.sum() - rules.cost * traded
-            turnover[bar] = traded / equity
-        cash += rules.borrow / rules.bars_per_year * (np.minimum(shares, 0) @ (prices * listed))
+            paid = costs.of(bought / worth) * worth
+            shares, cash = after, cash - bought.sum() - paid.sum()
+            books.traded[row], books.paid[row] = bought / equity, paid / equity
+            books.refused[row] = ~tradable & (np.abs(wanted - weights) > 0)
+        fee = rules.borrow / rules.bars_per_year * (np.minimum(shares, 0) @ (prices * listed))
+        cash += fee
         closing = cash + shares @ market.marks[bar]
-        returns[bar] = max(closing / equity - 1, -1.0)
+        books.shares[row], books.returns[row] = shares, max(closing / equity - 1, -1.0)
         if closing <= 0:
             break
         equity = closing
-    return record
-
-
-def _affordable(
-    wanted: Weights, weights: Weights, tradable: np.ndarray
-) -> tuple[np.ndarray, Weights]:
-    """Which positions move, and to where, given the capital that the others tie up.
-
-    The part meant for an order that cannot be filled stays in cash: the next best is not bought.
-    """
-    kept = np.isnan(wanted) | (~tradable & (weights != 0))
-    target = np.where(kept, 0.0, wanted)
-    free, needed = max(0.0, 1 - np.abs(weights) @ kept), np.abs(target).sum()
-    return tradable & ~kept, target * (free / needed if needed > free else 1.0)
+    return books

@@ -21,7 +21,7 @@ class Market:
         delisted: Whether there has been no price for `delist_after` bars, as of the close.
         fills: A share's worth when the bar's orders are filled.
         tradable: Whether an order is filled then.
-        delay: Bars from a score to the first bar whose return it earns.
+        limited: Whether it is the price limit that stops it.
     """
 
     marks: Float[np.ndarray, "dates stocks"]
@@ -29,21 +29,27 @@ class Market:
     delisted: Bool[np.ndarray, "dates stocks"]
     fills: Float[np.ndarray, "dates stocks"]
     tradable: Bool[np.ndarray, "dates stocks"]
-    delay: int
+    limited: Bool[np.ndarray, "dates stocks"]
 
 
 def market_of(panel: Panel, rules: Rules) -> Market:
     bar = np.arange(len(panel.dates), dtype=np.int32)[:, None]
-    last_priced = np.maximum.accumulate(np.where(np.isfinite(panel.price), bar, 0), axis=0)
-    delisted = bar - last_priced >= rules.delist_after
+    silent = bar - np.maximum.accumulate(np.where(np.isfinite(panel.price), bar, 0), axis=0)
+    delisted = silent >= rules.delist_after
+    if panel.members is not None:
+        delisted &= ~panel.members | (silent >= rules.delist_members_after)
     last = carry(panel.price)
     marks = np.where(np.isnan(last), 0.0, last)
     marks[delisted] *= 1 + rules.delist_return
     halted = tradability.halted(panel)
-    # Row 0 wraps around, but is never traded: it is the first score's own bar.
-    before, tradable = np.roll(marks, 1, axis=0), np.roll(~halted, 1, axis=0)
+    # Row 0 wraps around, but is never traded: no score comes before it.
+    fills = np.roll(marks, 1, axis=0)
     if rules.fill == "next_open":
         opens = panel.adjusted("open")
-        tradable = ~halted & np.isfinite(opens)
-        before = np.where(tradable, opens, before)
-    return Market(marks, halted, delisted, before, tradable, 1 + (rules.fill == "next_close"))
+        trading = ~halted & np.isfinite(opens)
+        limited = tradability.at_limit(panel, rules.limit, "open")
+        fills = np.where(trading, opens, fills)
+    else:
+        trading = np.roll(~halted, 1, axis=0)
+        limited = np.roll(tradability.at_limit(panel, rules.limit), 1, axis=0)
+    return Market(marks, halted, delisted, fills, trading & ~limited, limited)

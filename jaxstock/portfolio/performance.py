@@ -4,11 +4,18 @@ import math
 from collections.abc import Mapping
 
 import numpy as np
+import pandas as pd
 
 from jaxstock.evaluation.cross_section import Daily, ratio
 from jaxstock.evaluation.scored import Metrics
-from jaxstock.evaluation.significance import average, information_ratio, mean_test, paired_test
-from jaxstock.portfolio.ledger import Backtest
+from jaxstock.evaluation.significance import (
+    average,
+    bootstrap_interval,
+    information_ratio,
+    mean_test,
+    paired_test,
+)
+from jaxstock.portfolio.backtest import Backtest, drawdown
 
 
 def measure(backtests: Mapping[str, Backtest]) -> Metrics:
@@ -38,7 +45,27 @@ def statistics(backtest: Backtest) -> dict[str, float]:
         "break_even_bps": 1e4 * break_even_cost(backtest),
         "return_p": mean_test(returns).p,
         "bars_per_year": year,
+    } | ({} if backtest.benchmark is None else _relative(backtest, backtest.benchmark))
+
+
+def _relative(backtest: Backtest, benchmark: pd.Series) -> dict[str, float]:
+    excess, year = backtest.returns - benchmark, backtest.rules.bars_per_year
+    return {
+        "excess_return": year * average(excess.to_numpy()),
+        "information_ratio": information_ratio(excess.to_numpy()) * math.sqrt(year),
+        "tracking_error": float(excess.std()) * math.sqrt(year),
+        "relative_drawdown": float(drawdown(excess / (1 + benchmark)).min()),
+        "excess_return_p": mean_test(excess.to_numpy()).p,
     }
+
+
+def ratio_interval(returns: Daily, year: int) -> tuple[float, float]:
+    """The 95% bootstrap interval of a Sharpe ratio, or for excess returns an information ratio."""
+
+    def yearly(draws: np.ndarray) -> np.ndarray:
+        return ratio(draws.mean(axis=1) * math.sqrt(year), draws.std(axis=1, ddof=1))
+
+    return bootstrap_interval(returns, statistic=yearly)
 
 
 def total_return(returns: Daily) -> float:

@@ -1,27 +1,38 @@
-"""From one bar's scores to the weights wanted. Nothing here sees a price or a label."""
+"""From one bar's scores to the weights wanted. The backtest and the orders both start here."""
 
 from collections.abc import Callable
 
 import numpy as np
-from jaxtyping import Bool, Float
+from jaxtyping import Bool
 
+from jaxstock.data.features.trailing import carry
 from jaxstock.evaluation.cross_section import Grid, top_shares
+from jaxstock.portfolio.costs import Weights
+from jaxstock.portfolio.desk import Desk
 from jaxstock.portfolio.rules import Rules
 
-Weights = Float[np.ndarray, " stocks"]
 Held = Bool[np.ndarray, " stocks"]
 
-# A row of the scores and what is held, to shares of equity. NaN leaves a holding as it is.
-Strategy = Callable[[int, Held], Weights]
+# A sample, the weights held at its close and the portfolio's worth in money, to the weights wanted.
+# NaN leaves a holding as it is.
+Strategy = Callable[[int, Weights, float], Weights]
 
 
-def strategy(scores: Grid, halted: Bool[np.ndarray, "samples stocks"], rules: Rules) -> Strategy:
-    """The rules' strategy on these scores. `halted` is as of the scores' own bars."""
+def strategy(desk: Desk, scores: Grid, rules: Rules) -> Strategy:
+    """The rules' strategy on these scores, which have a row for each of the desk's samples."""
+    scores, halted = desk.usable(scores), desk.market.halted[desk.rows]
     if rules.strategy == "top_k_drop":
-        return lambda row, held: top_k_drop(scores[row], held, halted[row], rules)
+        return lambda sample, held, _: top_k_drop(scores[sample], held != 0, halted[sample], rules)
+    if rules.strategy == "topk_dropout":
+        # Qlib goes on scoring a suspended member, and so neither drops it nor passes over it.
+        suspended = halted & (desk.panel.in_universe & ~desk.market.delisted)[desk.rows]
+        scores = np.where(suspended, carry(scores), scores)
+        return lambda sample, held, _: topk_dropout(scores[sample], held != 0, rules)
     weigh = {"long_short": long_short, "top_k": top_k, "threshold": threshold}[rules.strategy]
-    weights = weigh(scores, rules)
-    return lambda row, held: weights[row]
+    some = np.isfinite(scores).any(axis=1)
+    weights = np.full(scores.shape, np.nan)
+    weights[some] = weigh(scores[some], rules)
+    return lambda sample, held, _: weights[sample]
 
 
 def top_k(scores: Grid, rules: Rules) -> Grid:
@@ -52,7 +63,28 @@ def top_k_drop(scores: Weights, held: Held, halted: Held, rules: Rules) -> Weigh
     outside = order[min(rules.top_k, np.count_nonzero(scored)) :]
     sold = outside[(held & ~halted)[outside]][::-1][: rules.drop]
     places = max(0, rules.top_k - int(np.count_nonzero(held)) + len(sold))
-    bought = order[(scored & ~held)[order]][:places]
+    return _replaced(held, sold, order[(scored & ~held)[order]][:places])
+
+
+def topk_dropout(scores: Weights, held: Held, rules: Rules) -> Weights:
+    """Qlib's TopkDropoutStrategy, which does not ask what can be traded.
+
+    The holdings are ranked together with the best others, of which there are `drop` more than there
+    are free places. Holdings among the last `drop` are sold, and the best others fill up to K.
+    """
+    scored = np.isfinite(scores)
+    order = np.lexsort((~held, np.where(scored, -scores, np.inf)))
+    free = rules.top_k - int(np.count_nonzero(held))
+    others = order[(scored & ~held)[order]][: max(0, free + rules.drop)]
+    ranked = held.copy()
+    ranked[others] = True
+    last = order[ranked[order]][-rules.drop :]
+    sold = last[held[last]]
+    return _replaced(held, sold, others[: max(0, free + len(sold))])
+
+
+def _replaced(held: Held, sold: np.ndarray, bought: np.ndarray) -> Weights:
+    """The purchases ask for all of equity, and so share whatever cash there is."""
     weights = np.where(held, np.nan, 0.0)
     weights[sold] = 0.0
     weights[bought] = 1 / max(1, len(bought))

@@ -8,7 +8,7 @@ import pandas as pd
 
 from jaxstock.evaluation.cross_section import ratio
 from jaxstock.evaluation.significance import bootstrap_interval
-from jaxstock.portfolio.ledger import Backtest
+from jaxstock.portfolio.backtest import Backtest
 from jaxstock.portfolio.performance import statistics
 from jaxstock.portfolio.rules import Rules
 from jaxstock.report.blocks import Chart, Section, Table, Text
@@ -57,6 +57,7 @@ def describe(rules: Rules) -> str:
         "long_short": f"long the top and short the bottom of {rules.quantiles} quantiles",
         "top_k": f"long the top {rules.top_k}",
         "top_k_drop": f"long the top {rules.top_k}, replacing at most {rules.drop} at a time",
+        "topk_dropout": f"long the top {rules.top_k}, dropping {rules.drop} by Qlib's rule",
         "threshold": f"long or short the {rules.top_k} largest predicted moves beyond "
         f"{100 * rules.threshold:g}%",
     }[rules.strategy]

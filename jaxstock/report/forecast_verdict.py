@@ -6,7 +6,7 @@ import pandas as pd
 
 from jaxstock.evaluation.scored import Metrics, Scored
 from jaxstock.evaluation.significance import Estimate
-from jaxstock.portfolio.ledger import Backtest
+from jaxstock.portfolio.backtest import Backtest
 from jaxstock.portfolio.performance import total_return
 from jaxstock.report.backtest import describe
 from jaxstock.report.blocks import Text

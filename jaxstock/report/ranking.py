@@ -1,6 +1,5 @@
 """The report of a ranking result."""
 
-import dataclasses
 from collections.abc import Mapping
 
 import numpy as np
@@ -11,10 +10,9 @@ from jaxstock.evaluation import diagnostics
 from jaxstock.evaluation.cross_section import daily_ic, quantile_returns
 from jaxstock.evaluation.scored import Metrics, Scored
 from jaxstock.evaluation.significance import mean_test
-from jaxstock.portfolio.ledger import trade
 from jaxstock.portfolio.performance import total_return
 from jaxstock.portfolio.rules import Rules
-from jaxstock.portfolio.trading import Backtests
+from jaxstock.portfolio.trading import Backtests, equal_weights
 from jaxstock.report import charts
 from jaxstock.report.backtest import backtest_section, describe
 from jaxstock.report.blocks import Chart, Section, Table
@@ -29,7 +27,7 @@ def sections(
     metrics = metrics_by_split["test"]
     rules, returns = backtests["model"].rules, backtests["model"].returns.to_numpy()
     # A long-only portfolio rises with the market, which is no credit to the scores.
-    market = _market(scored, rules) if rules.long_only else None
+    market = equal_weights(backtests["model"]).returns if rules.long_only else None
     hurdle = np.zeros_like(returns) if market is None else market.to_numpy()
     profit, simulated = mean_test(returns - hurdle), scored.panel.simulated
     said = verdict(metrics, rules, profit, total_return(hurdle), simulated)
@@ -58,13 +56,6 @@ def _ic_over_time(scored: Scored) -> Section:
         charts.over_time(smoothed, "IC", f"The IC as a trailing {bars:,}-bar mean."),
     ]
     return Section("IC over time", blocks if len(scored.rows) > 1 else [])
-
-
-def _market(scored: Scored, rules: Rules) -> pd.Series:
-    """The returns of holding every scored symbol equally, without costs."""
-    everyone = np.where(np.isfinite(scored.scores["model"]["score"]), 0.0, np.nan)
-    free = dataclasses.replace(rules, strategy="top_k", top_k=everyone.shape[1], cost=0.0)
-    return trade(scored, {"market": everyone}, free)["market"].returns
 
 
 def _results(scored: Scored, metrics: Metrics, rules: Rules) -> Table:

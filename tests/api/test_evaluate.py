@@ -8,7 +8,7 @@ import pytest
 import jaxstock
 from jaxstock.cli.main import main
 from jaxstock.errors import JaxstockError
-from jaxstock.portfolio.ledger import run_backtests
+from jaxstock.portfolio.trading import run_backtests
 from tests.evaluation.markets import as_table, informed, random_walk
 
 PANEL = random_walk(gaps=0.02)

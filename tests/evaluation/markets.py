@@ -6,7 +6,7 @@ import pandas as pd
 from jaxstock.data.labels import forward_returns
 from jaxstock.data.panel import Panel
 from jaxstock.evaluation.scored import Scored
-from jaxstock.portfolio.ledger import run_backtests
+from jaxstock.portfolio.trading import run_backtests
 from jaxstock.tasks import rank
 
 

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from jaxstock.config import BacktestConfig
-from jaxstock.portfolio.ledger import run_backtests
 from jaxstock.portfolio.performance import statistics
+from jaxstock.portfolio.trading import run_backtests
 from tests.evaluation.markets import informed, noise, panel_of, random_walk, scored_of
 
 pytestmark = pytest.mark.filterwarnings("error")

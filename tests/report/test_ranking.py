@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from jaxstock.config import BacktestConfig
-from jaxstock.portfolio.ledger import run_backtests
+from jaxstock.portfolio.trading import run_backtests
 from jaxstock.report import ranking
 from jaxstock.report.page import render
 from tests.evaluation.markets import informed, measure, noise, panel_of, random_walk, scored_of
