@@ -20,6 +20,7 @@ SETS = {
     "intraday": "intraday",
     "published": "published",
     "published_leaky": "leaky",
+    "alpha158": "alpha158",
 }
 
 
