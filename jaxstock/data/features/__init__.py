@@ -21,6 +21,7 @@ SETS = {
     "published": "published",
     "published_leaky": "leaky",
     "alpha158": "alpha158",
+    "slow": "slow",
 }
 
 
