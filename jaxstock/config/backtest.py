@@ -26,12 +26,14 @@ class BacktestConfig:
         quantiles: Parts to cut the symbols into by score. By default 5.
         threshold: The predicted return that a position needs, up or down. By default 0.001.
         fill: The price at which a bar's scores are traded. By default where the labels start, if
-            that is after the close; else the next open, or the next close without opens.
+            that is after the close; else the next open. Without opens, the next close, or for
+            monthly bars the same close.
         rebalance: Bars between trades. By default the horizon; 1 for optimised.
         cost_bps: Cost of every purchase and sale, in basis points of its value.
         borrow_bps: Yearly fee on short positions, in basis points of their value.
         delist_after: Bars without a price after which a holding counts as delisted. By default a
-            month's.
+            month's, or a year's while the universe lists it. Without this or `delist_return`,
+            topk_dropout keeps such a holding, as Qlib does.
         delist_return: The return on its last price at which a delisted holding exits, such as -0.3.
         bars_per_year: The year's length. By default it follows the bar size: 252 for daily bars.
         limit: No trade in a symbol that has moved this far, up or down, on the bar of the fill,

@@ -117,20 +117,20 @@ class Backtest:
         """What got in the strategy's way: `date`, `symbol`, and one of these as the `event`.
 
         halt: A holding stopped trading. unfilled: An order met a halt. limit: An order met the
-        price limit. left: A holding left the universe. delisted: A holding was written off.
+        price limit. left: A holding left the universe. delisted: A holding's prices have ended.
         """
         market, books = self.desk.market, self.books
 
         def begins(state: Bool[np.ndarray, "dates stocks"]) -> Bool[np.ndarray, "dates stocks"]:
             return (state & ~np.roll(state, 1, axis=0))[self.bars] & (books.shares != 0)
 
-        limited, listed = market.limited[self.bars], ~market.delisted[self.bars]
+        limited, listed = market.limited[self.bars], ~market.gone[self.bars]
         found = {
             "halt": self._table(begins(market.halted), 0),
             "unfilled": self._table(books.refused & ~limited, self._early),
             "limit": self._table(books.refused & limited, self._early),
             "left": self._table(begins(~self.desk.panel.in_universe) & listed, 0),
-            "delisted": self._table(begins(market.delisted), 0),
+            "delisted": self._table(begins(market.gone), 0),
         }
         events = pd.concat([table.assign(event=name) for name, table in found.items()])
         return events.sort_values("date", kind="stable", ignore_index=True)

@@ -18,7 +18,8 @@ class Market:
     Attributes:
         marks: A share's worth at the close: its last price, or its exit price once delisted.
         halted: Whether the bar saw no trading.
-        delisted: Whether there has been no price for `delist_after` bars, as of the close.
+        gone: Whether there has been no price for `delist_after` bars, as of the close.
+        delisted: The same, if the rules write such a holding off.
         fills: A share's worth when the bar's orders are filled.
         tradable: Whether an order is filled then.
         limited: Whether it is the price limit that stops it.
@@ -26,6 +27,7 @@ class Market:
 
     marks: Float[np.ndarray, "dates stocks"]
     halted: Bool[np.ndarray, "dates stocks"]
+    gone: Bool[np.ndarray, "dates stocks"]
     delisted: Bool[np.ndarray, "dates stocks"]
     fills: Float[np.ndarray, "dates stocks"]
     tradable: Bool[np.ndarray, "dates stocks"]
@@ -35,9 +37,10 @@ class Market:
 def market_of(panel: Panel, rules: Rules) -> Market:
     bar = np.arange(len(panel.dates), dtype=np.int32)[:, None]
     silent = bar - np.maximum.accumulate(np.where(np.isfinite(panel.price), bar, 0), axis=0)
-    delisted = silent >= rules.delist_after
+    gone = silent >= rules.delist_after
     if panel.members is not None:
-        delisted &= ~panel.members | (silent >= rules.delist_members_after)
+        gone &= ~panel.members | (silent >= rules.delist_members_after)
+    delisted = gone & rules.write_off
     last = carry(panel.price)
     marks = np.where(np.isnan(last), 0.0, last)
     marks[delisted] *= 1 + rules.delist_return
@@ -52,4 +55,4 @@ def market_of(panel: Panel, rules: Rules) -> Market:
     else:
         trading = np.roll(~halted, 1, axis=0)
         limited = np.roll(tradability.at_limit(panel, rules.limit), 1, axis=0)
-    return Market(marks, halted, delisted, fills, trading & ~limited, limited)
+    return Market(marks, halted, gone, delisted, fills, trading & ~limited, limited)

@@ -3,6 +3,8 @@
 from dataclasses import dataclass
 from math import inf
 
+import pandas as pd
+
 from jaxstock.config import BacktestConfig
 from jaxstock.data.panel import Panel
 from jaxstock.data.tradability import open_share
@@ -34,6 +36,7 @@ class Rules:
         cost: What stands in for half of a spread that cannot be estimated.
         delist_members_after: `delist_after` for a symbol that the universe still lists, which is
             more likely suspended than gone.
+        write_off: Whether a delisted holding frees its capital. Under Qlib's rule it never does.
         max_weight: None leaves it to follow the number of symbols on each bar.
     """
 
@@ -54,6 +57,7 @@ class Rules:
     delist_after: int
     delist_members_after: int
     delist_return: float
+    write_off: bool
     bars_per_year: int
     lot: int
     long_only: bool
@@ -160,6 +164,8 @@ def settle(backtest: BacktestConfig, panel: Panel, horizon: int = 1, entry: str 
         delist_after=backtest.delist_after or max(1, year // 12),
         delist_members_after=backtest.delist_after or year,
         delist_return=backtest.delist_return,
+        write_off=strategy != "topk_dropout"
+        or bool(backtest.delist_after or backtest.delist_return),
         bars_per_year=year,
         lot=backtest.lot or 1,
         long_only=long_only,
@@ -178,7 +184,10 @@ def _usual_fill(panel: Panel, entry: str) -> str:
     opens = open_share(panel)
     if entry == "next_close" or (entry == "next_open" and opens > 0):
         return entry
-    return "next_open" if opens >= 0.9 else "next_close"
+    if opens >= 0.9:
+        return "next_open"
+    # Nobody waits a month to trade, so the same close is nearer to the real fill than the next.
+    return "close" if panel.bar_size >= pd.Timedelta(days=28) else "next_close"
 
 
 def _check_limits(backtest: BacktestConfig, panel: Panel) -> None:

@@ -20,13 +20,13 @@ Strategy = Callable[[int, Weights, float], Weights]
 
 def strategy(desk: Desk, scores: Grid, rules: Rules) -> Strategy:
     """The rules' strategy on these scores, which have a row for each of the desk's samples."""
-    scores, halted = desk.usable(scores), desk.market.halted[desk.rows]
+    given, scores, halted = scores, desk.usable(scores), desk.market.halted[desk.rows]
     if rules.strategy == "top_k_drop":
         return lambda sample, held, _: top_k_drop(scores[sample], held != 0, halted[sample], rules)
     if rules.strategy == "topk_dropout":
         # Qlib goes on scoring a suspended member, and so neither drops it nor passes over it.
-        suspended = halted & (desk.panel.in_universe & ~desk.market.delisted)[desk.rows]
-        scores = np.where(suspended, carry(scores), scores)
+        suspended = halted & (desk.panel.in_universe & ~desk.market.gone)[desk.rows]
+        scores = np.where(suspended, carry(given), scores)
         return lambda sample, held, _: topk_dropout(scores[sample], held != 0, rules)
     weigh = {"long_short": long_short, "top_k": top_k, "threshold": threshold}[rules.strategy]
     some = np.isfinite(scores).any(axis=1)
