@@ -8,6 +8,8 @@ import pytest
 from jaxstock.config import SplitConfig
 from jaxstock.data.datasets import DATASETS, load_dataset
 from jaxstock.data.splits import assign, find_edges, up_to
+from jaxstock.pipeline.settings import configure, resolve
+from jaxstock.portfolio.rules import settle
 
 HEADER = (
     "股票代码,股票名称,交易日期,开盘价,最高价,最低价,收盘价,前收盘价,成交量,成交额,流通市值,总市值"
@@ -66,6 +68,13 @@ def test_spans_include_their_ends_and_suspended_days(panel):
 def test_the_index_lies_on_the_panels_dates(panel):
     assert panel.benchmark.name == "SH000300" and panel.benchmark.index.equals(panel.dates)
     np.testing.assert_array_equal(panel.benchmark, [5385, np.nan, 5483])
+
+
+def test_the_name_brings_qlibs_market_rules_and_a_flag_overrides_one(panel):
+    config = resolve(configure("ridge", data={"name": "csi300"}, backtest={"buy_bps": 2}))
+    rules = settle(config.backtest, panel, config.data.horizon, config.data.entry)
+    assert (rules.fill, rules.limit, rules.buy, rules.sell) == ("next_close", 0.095, 2e-4, 15e-4)
+    assert (rules.lot, rules.bars_per_year) == (100, 238)
 
 
 def test_the_test_period_has_the_days_and_members_that_qlib_scores(real_data):

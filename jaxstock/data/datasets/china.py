@@ -29,6 +29,16 @@ _HEADERS = {
     "previous_close": "前收盘价",
 }
 
+# The market as Qlib's benchmark trades it. A sale also pays stamp duty.
+_RULES = {
+    "data.entry": "next_close",
+    "backtest.limit": 0.095,
+    "backtest.buy_bps": 5.0,
+    "backtest.sell_bps": 15.0,
+    "backtest.lot": 100,
+    "backtest.bars_per_year": 238,
+}
+
 _DIVIDENDS = (
     "The stocks' returns include dividends and the index's do not, which flatters excess returns."
 )
@@ -97,5 +107,5 @@ CSI300 = Dataset(
     fingerprint="c670ad143e1b1d5072bbcb4f0e7dffbb1198f136ba560e6c7892cdcbbd0764f2",
     # Periods are dated by their labels. Qlib's test scores are as of 2017-01-03 to 2020-07-31, and
     # a label takes in the two bars after its score.
-    defaults=splits(_START, "2015-01-01", "2017-01-04", "2020-08-04") | {"backtest.limit": 0.095},
+    defaults=splits(_START, "2015-01-01", "2017-01-04", "2020-08-04") | _RULES,
 )
