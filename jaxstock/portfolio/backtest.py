@@ -86,10 +86,10 @@ class Backtest:
     @cached_property
     def benchmark(self) -> pd.Series | None:
         """The benchmark's returns: 0 where it skips a date, and NaN outside its own span."""
-        if (closes := self.desk.panel.benchmark) is None:
+        closes, returns = self.desk.panel.benchmark, self.desk.benchmark
+        if closes is None or returns is None:
             return None
-        closes = closes.where(closes > 0).ffill(limit_area="inside")
-        return self.series((closes / closes.shift() - 1).to_numpy()[self.bars], str(closes.name))
+        return self.series(returns[self.bars], str(closes.name or "benchmark"))
 
     @cached_property
     def weights(self) -> Sheet:

@@ -22,6 +22,14 @@ class Costs:
     sell: Weights | float
     impact: Weights | None = None
 
+    def among(self, stocks: np.ndarray, times: float = 1.0) -> "Costs":
+        """A multiple of these stocks' costs."""
+        buy, sell = (
+            times * (rate[stocks] if isinstance(rate, np.ndarray) else rate)
+            for rate in (self.buy, self.sell)
+        )
+        return Costs(buy, sell, None if self.impact is None else times * self.impact[stocks])
+
     def of(self, trades: Weights) -> Weights:
         """Each trade's cost, as a share of equity."""
         size, rate = np.abs(trades), np.where(trades > 0, self.buy, self.sell)

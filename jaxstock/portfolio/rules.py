@@ -32,12 +32,13 @@ class Rules:
     """A `BacktestConfig` with nothing left open, and with rates as fractions.
 
     Attributes:
-        buy: The flat cost of a purchase; with estimated costs, the fee on top of them.
+        buy: The flat cost of a purchase.
+        fees: What a purchase and a sale pay on top of estimated costs.
         cost: What stands in for half of a spread that cannot be estimated.
         delist_members_after: `delist_after` for a symbol that the universe still lists, which is
             more likely suspended than gone.
         write_off: Whether a delisted holding frees its capital. Under Qlib's rule it never does.
-        max_weight: None leaves it to follow the number of symbols on each bar.
+        max_weight: None leaves it, like `risk_aversion`, to follow each bar's number of symbols.
     """
 
     strategy: str
@@ -49,6 +50,7 @@ class Rules:
     rebalance: int
     buy: float
     sell: float
+    fees: tuple[float, float]
     cost: float
     estimated: bool
     capital: float
@@ -59,9 +61,10 @@ class Rules:
     delist_return: float
     write_off: bool
     bars_per_year: int
+    bar_size: pd.Timedelta
     lot: int
     long_only: bool
-    risk_aversion: float
+    risk_aversion: float | None
     trade_aversion: float
     holding_bars: int
     max_weight: float | None
@@ -143,7 +146,6 @@ def settle(backtest: BacktestConfig, panel: Panel, horizon: int = 1, entry: str 
     top_k = backtest.top_k or usual_k
     year = backtest.bars_per_year or bars_per_year(panel)
     estimated = backtest.costs == "estimated"
-    flat = 0.0 if estimated else backtest.cost_bps
     optimised = strategy == "optimised"
     long_only = _long_only(backtest, panel) if optimised else strategy in LONG_ONLY
     return Rules(
@@ -154,8 +156,9 @@ def settle(backtest: BacktestConfig, panel: Panel, horizon: int = 1, entry: str 
         threshold=_given(backtest.threshold, 0.001),
         fill=backtest.fill or _usual_fill(panel, entry),
         rebalance=backtest.rebalance or (1 if optimised else horizon),
-        buy=_given(backtest.buy_bps, flat) / 1e4,
-        sell=_given(backtest.sell_bps, flat) / 1e4,
+        buy=_given(backtest.buy_bps, backtest.cost_bps) / 1e4,
+        sell=_given(backtest.sell_bps, backtest.cost_bps) / 1e4,
+        fees=((backtest.buy_bps or 0) / 1e4, (backtest.sell_bps or 0) / 1e4),
         cost=backtest.cost_bps / 1e4,
         estimated=estimated,
         capital=backtest.capital or 1e6,
@@ -167,9 +170,10 @@ def settle(backtest: BacktestConfig, panel: Panel, horizon: int = 1, entry: str 
         write_off=strategy != "topk_dropout"
         or bool(backtest.delist_after or backtest.delist_return),
         bars_per_year=year,
+        bar_size=panel.bar_size,
         lot=backtest.lot or 1,
         long_only=long_only,
-        risk_aversion=backtest.risk_aversion or (20.0 if long_only else 100.0),
+        risk_aversion=backtest.risk_aversion,
         trade_aversion=_given(backtest.trade_aversion, 1.0),
         holding_bars=backtest.holding_bars or 5,
         max_weight=backtest.max_weight,

@@ -9,6 +9,8 @@ from jaxstock.data.features.trailing import carry
 from jaxstock.evaluation.cross_section import Grid, top_shares
 from jaxstock.portfolio.costs import Weights
 from jaxstock.portfolio.desk import Desk
+from jaxstock.portfolio.expected import expected_returns
+from jaxstock.portfolio.optimised import Optimiser
 from jaxstock.portfolio.rules import Rules
 
 Held = Bool[np.ndarray, " stocks"]
@@ -20,13 +22,18 @@ Strategy = Callable[[int, Weights, float], Weights]
 
 def strategy(desk: Desk, scores: Grid, rules: Rules) -> Strategy:
     """The rules' strategy on these scores, which have a row for each of the desk's samples."""
+    if rules.strategy == "optimised":
+        return Optimiser(desk, scores, expected_returns(desk, scores, rules.holding_bars), rules)
     given, scores, halted = scores, desk.usable(scores), desk.market.halted[desk.rows]
     if rules.strategy == "top_k_drop":
         return lambda sample, held, _: top_k_drop(scores[sample], held != 0, halted[sample], rules)
     if rules.strategy == "topk_dropout":
         # Qlib goes on scoring a suspended member, and so neither drops it nor passes over it.
-        suspended = halted & (desk.panel.in_universe & ~desk.market.gone)[desk.rows]
-        scores = np.where(suspended, carry(given), scores)
+        # Where a model does not, the last score stands.
+        suspended = halted & desk.panel.in_universe[desk.rows]
+        skips = ~(suspended & np.isfinite(given)).any(axis=1, keepdims=True)
+        given = np.where(skips & ~desk.market.gone[desk.rows], carry(given), given)
+        scores = np.where(suspended, given, scores)
         return lambda sample, held, _: topk_dropout(scores[sample], held != 0, rules)
     weigh = {"long_short": long_short, "top_k": top_k, "threshold": threshold}[rules.strategy]
     some = np.isfinite(scores).any(axis=1)

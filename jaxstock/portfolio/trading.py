@@ -1,6 +1,7 @@
 """A result's backtests. Each is run once, and serves both the metrics and the report."""
 
 import dataclasses
+import itertools
 from collections.abc import Mapping
 from typing import Any
 
@@ -8,14 +9,18 @@ import numpy as np
 
 from jaxstock.config import BacktestConfig
 from jaxstock.data.labels import label_reach
+from jaxstock.evaluation.cross_section import Grid
 from jaxstock.evaluation.scored import Scored
 from jaxstock.portfolio.backtest import Backtest
 from jaxstock.portfolio.desk import Desk
 from jaxstock.portfolio.ledger import trade
-from jaxstock.portfolio.rules import settle, strategy_of
+from jaxstock.portfolio.rules import Rules, settle, strategy_of
 
 # By name: "model" first, then the baselines.
 Backtests = Mapping[str, Backtest]
+
+# What validation chooses among. The defaults come first.
+CHOICES = {"holding_bars": (5, 10, 20), "trade_aversion": (1.0, 2.0)}
 
 
 def trade_splits(scored: Mapping[str, Scored], config: BacktestConfig) -> dict[str, Backtests]:
@@ -38,10 +43,43 @@ def trade_splits(scored: Mapping[str, Scored], config: BacktestConfig) -> dict[s
     for split, part in parts.items():
         samples = range(start, start := start + len(part.rows))
         spans[split] = samples, min(desk.rows[samples[-1]] + reach, len(desk.panel.dates) - 1)
-    return {
-        split: {name: trade(desk, own, rules, *spans[split]) for name, own in scores.items()}
-        for split in scored
+    found: dict[str, dict[str, Backtest]] = {split: {} for split in scored}
+    for name, own in scores.items():
+        chosen: dict[str, Any] = {}
+        tried = 0
+        if "valid" in spans:
+            options = candidates(config, rules)
+            best = found["valid"][name] = _best(desk, own, options, *spans["valid"])
+            chosen, tried = dict(best.chosen), best.tried
+        for split in scored.keys() - {"valid"}:
+            backtest = trade(desk, own, dataclasses.replace(rules, **chosen), *spans[split])
+            found[split][name] = dataclasses.replace(backtest, chosen=chosen, tried=tried)
+    return dict(found)
+
+
+def candidates(config: BacktestConfig, rules: Rules) -> list[dict[str, Any]]:
+    """Every combination of the optimised strategy's settings that the user left open."""
+    open_ = {
+        name: values
+        for name, values in CHOICES.items()
+        if rules.strategy == "optimised" and getattr(config, name) is None
     }
+    return [dict(zip(open_, values, strict=True)) for values in itertools.product(*open_.values())]
+
+
+def _best(
+    desk: Desk, scores: Grid, options: list[dict[str, Any]], samples: range, end: int
+) -> Backtest:
+    """The backtest with the highest mean return after costs; of equals, the first."""
+    backtests = (
+        dataclasses.replace(
+            trade(desk, scores, dataclasses.replace(desk.rules, **option), samples, end),
+            chosen=option,
+            tried=len(options) if option else 0,
+        )
+        for option in options
+    )
+    return max(backtests, key=lambda backtest: backtest.books.returns.sum())
 
 
 def run_backtests(scored: Scored, config: BacktestConfig) -> Backtests:

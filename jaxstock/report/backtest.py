@@ -58,6 +58,7 @@ def describe(rules: Rules) -> str:
         "top_k": f"long the top {rules.top_k}",
         "top_k_drop": f"long the top {rules.top_k}, replacing at most {rules.drop} at a time",
         "topk_dropout": f"long the top {rules.top_k}, dropping {rules.drop} by Qlib's rule",
+        "optimised": "optimised",
         "threshold": f"long or short the {rules.top_k} largest predicted moves beyond "
         f"{100 * rules.threshold:g}%",
     }[rules.strategy]
