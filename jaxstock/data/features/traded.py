@@ -44,8 +44,11 @@ def vwap_over_close(panel: Panel) -> Field | None:
     """From a `vwap` field on the scale of `close`, or else from the amount over the volume."""
     if (vwap := _field(panel, "vwap")) is not None:
         return np.where(vwap > 0, vwap / panel["close"], np.nan)
-    if (money := amount(panel)) is None or "volume" not in panel.fields:
+    if "volume" not in panel.fields or _field(panel, "amount", "turnover") is None:
         return None
+    if (money := amount(panel)) is None:
+        # Which features exist follows from the fields alone, so that every cut of a panel agrees.
+        return np.full(panel.shape, np.nan)
     ratio = money / (panel["volume"] * panel["close"])
     # Vendors count amounts in thousands, and volumes in lots of a hundred.
     other_unit = (ratio < 0.3) | (ratio > 3)

@@ -3,7 +3,7 @@ import dataclasses
 import numpy as np
 import pytest
 
-from jaxstock.data.features import traded
+from jaxstock.data.features import compute, traded
 
 
 def with_only(panel, **fields):
@@ -30,4 +30,10 @@ def test_a_turnover_column_is_a_rate_unless_it_is_about_volume_times_price(excha
     as_money = with_only(exchange, turnover=exchange["amount"], mktcap=exchange["float_value"])
     np.testing.assert_allclose(traded.turnover(as_rate), rate)
     np.testing.assert_allclose(traded.turnover(as_money), rate)
-    assert traded.vwap_over_close(as_rate) is None
+    assert np.isnan(traded.vwap_over_close(as_rate)).all()
+
+
+def test_bars_without_a_value_have_the_features_that_later_ones_have(exchange):
+    panel = with_only(exchange, turnover=exchange["amount"])
+    unlisted = panel.take(slice(2)).select(panel.symbols[5:6])
+    assert list(compute(unlisted, ["slow"])) == list(compute(panel, ["slow"]))
