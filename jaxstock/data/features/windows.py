@@ -6,7 +6,9 @@ spoils no later window.
 """
 
 import itertools
+import os
 from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -17,6 +19,8 @@ from jaxstock.data.features.trailing import Field
 
 # A tile's own bars and stocks. Before its own bars come those that its longest window reaches.
 _BARS, _STOCKS = 512, 32
+# NumPy holds Python's lock between operations, so many threads would only wait for it.
+_THREADS = min(os.cpu_count() or 1, 4)
 # A series of returns or logarithms with a smaller deviation than this is constant, as in Qlib.
 FLAT = 2e-5
 
@@ -56,15 +60,25 @@ class Windows:
         """
         shape = fields[0].shape
         made: dict[str, Field] = {}
-        corners = itertools.product(range(0, shape[0], _BARS), range(0, shape[1], _STOCKS))
-        for first, column in corners:
+
+        def fill(corner: tuple[int, int]) -> None:
+            first, column = corner
             own = np.s_[first : first + _BARS, column : column + _STOCKS]
-            for title, values in kernel(*(self._tile(field, *own) for field in fields)):
-                names = [f"{title}{n}" for n in self.lengths] if values.ndim == 3 else [title]
-                for name, part in zip(names, values.reshape(-1, *values.shape[-2:]), strict=True):
-                    if name not in made:
-                        made[name] = np.empty(shape, np.float32)
-                    made[name][own] = part
+            # Unknown values divide by zero, and a thread does not inherit the caller's `errstate`.
+            with np.errstate(all="ignore"):
+                for title, values in kernel(*(self._tile(field, *own) for field in fields)):
+                    names = [f"{title}{n}" for n in self.lengths] if values.ndim == 3 else [title]
+                    parts = values.reshape(-1, *values.shape[-2:])
+                    for name, part in zip(names, parts, strict=True):
+                        if name not in made:
+                            made[name] = np.empty(shape, np.float32)
+                        made[name][own] = part
+
+        corners = itertools.product(range(0, shape[0], _BARS), range(0, shape[1], _STOCKS))
+        # The first tile makes the arrays, so that the threads only write to their own parts.
+        fill(next(corners, (0, 0)))
+        with ThreadPoolExecutor(_THREADS) as pool:
+            list(pool.map(fill, corners))
         for name in list(made):
             yield name, made.pop(name)
 
