@@ -1,6 +1,7 @@
 """What is suspect in a Panel's prices. Nothing is changed: the user decides."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -14,6 +15,8 @@ Values = Float[np.ndarray, "dates stocks"]
 
 STALE_BARS = 5
 ALL_SYMBOLS = "(all)"
+SPLITS = "Likely unadjusted splits"
+_CONTEXT_BARS = 260  # What is looked at before the recent bars, to tell what is usual.
 _HOLIDAY_YEARS = 3
 # The Chinese New Year has shut Shanghai for two and a half weeks.
 _LONGEST_HOLIDAY = pd.Timedelta(weeks=3)
@@ -32,33 +35,85 @@ class Finding:
     cases: pd.DataFrame
 
     def __str__(self) -> str:
-        worst, symbols = self.cases.iloc[0], self.cases["symbol"].nunique()
-        period = " to ".join(dict.fromkeys(stamp(worst[end]) for end in ("first", "last")))
-        count = f"{len(self.cases):,} in {symbols:,} symbol{'s' * (symbols > 1)}, such as "
-        return (
-            f"{self.kind}: {count * (len(self.cases) > 1)}{worst['symbol']} {period}. {self.advice}"
+        worst, symbols = self.cases.drop_duplicates("symbol")[:3], self.cases["symbol"].nunique()
+        examples = ", ".join(
+            f"{case.symbol} {' to '.join(dict.fromkeys(map(stamp, (case.first, case.last))))}"
+            for case in worst.itertuples()
         )
+        count = f"{len(self.cases):,} in {symbols:,} symbol{'s' * (symbols > 1)}, such as "
+        return f"{self.kind}: {count * (len(self.cases) > len(worst))}{examples}. {self.advice}"
 
 
-def check(panel: Panel, calendar: str | None = None) -> list[Finding]:
-    """The kinds of trouble that the panel has. On the "own" calendar, holidays are none."""
+def check(
+    panel: Panel,
+    calendar: str | None = None,
+    *,
+    symbols: Sequence[str] | None = None,
+    bars: int | None = None,
+) -> list[Finding]:
+    """The kinds of trouble that the panel has.
+
+    Args:
+        panel: The prices.
+        calendar: On the "own" calendar, holidays are no trouble.
+        symbols: Look only at these, of which the panel may lack some.
+        bars: Keep only the cases that reach into this many of the newest bars.
+    """
+    if bars is not None:
+        panel = panel.take(slice(-bars - _CONTEXT_BARS, None))
+    if symbols is not None:
+        known = set(panel.symbols)
+        panel = panel.select([symbol for symbol in dict.fromkeys(symbols) if symbol in known])
+    findings = [found for found in _findings(panel, calendar) if len(found.cases)]
+    if bars is not None and findings:
+        since = panel.dates[-bars:][0]
+        findings = [replace(f, cases=f.cases[f.cases["last"] >= since]) for f in findings]
+    return [found for found in findings if len(found.cases)]
+
+
+def summary(
+    panel: Panel,
+    calendar: str | None = None,
+    *,
+    symbols: Sequence[str] | None = None,
+    bars: int | None = None,
+) -> tuple[str, ...]:
+    """A line for each kind of trouble that `check` finds."""
+    return tuple(map(str, check(panel, calendar, symbols=symbols, bars=bars)))
+
+
+def lifetimes(present: Mask) -> tuple[Int[np.ndarray, " stocks"], Int[np.ndarray, " stocks"]]:
+    """The positions of each symbol's first and last bar."""
+    return present.argmax(axis=0), len(present) - 1 - present[::-1].argmax(axis=0)
+
+
+def _findings(panel: Panel, calendar: str | None) -> tuple[Finding, ...]:
+    if not all(panel.shape):
+        return ()
     close = panel["close"]
     before = lag(carry(close))
     coarse = _coarse(close, before)
-    splits, spikes = _jumps(panel.price)
+    jumps, spikes = _jumps(panel.price)
+    adjusted = np.isfinite(panel.fields.get("adj_close", np.full((1, 1), np.nan))).any(axis=0)
     unchanged = (close == before) & ~coarse
-    absent = _absent(panel)
+    period, staggered = _staggered(panel)
+    absent = _absent(panel) & ~staggered
     foreign = _keeps_own_holidays(panel, absent)
-    findings = (
+    return (
         Finding(
             "Prices at or below zero",
             "Such a close gives no return; such an open, high or low counts as missing.",
             _runs(panel, _not_positive(panel), before),
         ),
         Finding(
-            "Likely unadjusted splits",
+            SPLITS,
             "A split counts as a return: add an adjusted close.",
-            _runs(panel, splits & ~coarse, before),
+            _runs(panel, jumps & ~coarse & ~adjusted, before),
+        ),
+        Finding(
+            "Very large moves",
+            "The adjusted close has them, so they count as real.",
+            _runs(panel, jumps & ~coarse & adjusted, before),
         ),
         Finding(
             "Spikes that revert on the next bar",
@@ -81,6 +136,11 @@ def check(panel: Panel, calendar: str | None = None) -> list[Finding]:
             _runs(panel, unchanged, before, STALE_BARS - 1),
         ),
         Finding(
+            "Weekly or monthly bars that are not on the others' dates",
+            f"Put all on one calendar with --data.resample {period}.",
+            _whole(panel, staggered),
+        ),
+        Finding(
             "Holidays that differ between symbols",
             "The bar before one gets no label, unless you pass --data.calendar own.",
             _whole(panel, foreign & (calendar != "own")),
@@ -91,17 +151,6 @@ def check(panel: Panel, calendar: str | None = None) -> list[Finding]:
             _gaps(panel, absent, foreign, before),
         ),
     )
-    return [finding for finding in findings if len(finding.cases)]
-
-
-def summary(panel: Panel, calendar: str | None = None) -> tuple[str, ...]:
-    """A line for each kind of trouble."""
-    return tuple(map(str, check(panel, calendar)))
-
-
-def lifetimes(present: Mask) -> tuple[Int[np.ndarray, " stocks"], Int[np.ndarray, " stocks"]]:
-    """The positions of each symbol's first and last bar."""
-    return present.argmax(axis=0), len(present) - 1 - present[::-1].argmax(axis=0)
 
 
 def _not_positive(panel: Panel) -> Mask:
@@ -149,6 +198,16 @@ def _absent(panel: Panel) -> Mask:
     first, last = lifetimes(panel.present)
     bar = np.arange(len(panel.dates))[:, None]
     return ~panel.present & (first < bar) & (bar < last) & panel.present.any(axis=0)
+
+
+def _staggered(panel: Panel) -> tuple[str, Bool[np.ndarray, " stocks"]]:
+    """Symbols with a bar a week or a month on a finer calendar, and the rule that merges it."""
+    first, last = lifetimes(panel.present)
+    steps = panel.present.sum(axis=0) - 1
+    days = (panel.dates[last] - panel.dates[first]).days.to_numpy() / np.maximum(steps, 1)
+    weekly, monthly = np.abs(days - 7.2) < 0.5, np.abs(days - 31) < 2
+    marked = (weekly | monthly) & (steps >= 8) & (last - first > 1.2 * steps)
+    return "ME" if (marked & monthly).any() else "W", marked
 
 
 def _keeps_own_holidays(panel: Panel, absent: Mask) -> Bool[np.ndarray, " stocks"]:

@@ -72,3 +72,33 @@ def test_another_exchanges_holidays_are_no_gaps():
     gaps = {"Gaps": ["ABROAD", "HALTED"]}
     assert symbols("own") == gaps
     assert symbols("shared") == {"Holidays that differ between symbols": ["ABROAD"], **gaps}
+
+
+def test_a_crash_that_the_adjusted_close_has_too_is_no_split():
+    fields = clean_fields()
+    fields["close"][30:] /= 2
+    fields["adj_close"] = fields["close"] * [np.nan, 0.9]
+    assert cases(fields) == [(health.SPLITS, "A", 30, 30), ("Very large moves", "B", 30, 30)]
+
+
+def test_a_focus_on_some_symbols_and_the_newest_bars():
+    fields = clean_fields()
+    fields["close"][30:, 0] /= 2
+    fields["close"][-1, 1] /= 4
+    panel = Panel(DATES, ("A", "B"), fields)
+
+    def named(**focus):
+        return [list(finding.cases["symbol"]) for finding in health.check(panel, **focus)]
+
+    assert named(bars=30) == [["A", "B"]] and named(bars=29) == named(bars=1) == [["B"]]
+    assert named(symbols=["A", "GONE"]) == [["A"]]
+    assert named(symbols=["A"], bars=5) == named(symbols=[]) == []
+    assert "A 2021-02-15, B 2021-03-26." in health.summary(panel)[0]
+
+
+def test_weekly_bars_on_differing_days():
+    close = clean_fields()["close"]
+    close[DATES.day_of_week != 0, 0] = close[DATES.day_of_week != 1, 1] = np.nan
+    panel = Panel(DATES, ("A", "B"), {"close": close})
+    (line,) = health.summary(panel.take(np.flatnonzero(panel.present.any(axis=1))))
+    assert "--data.resample W" in line
