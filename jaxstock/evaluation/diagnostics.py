@@ -9,9 +9,10 @@ import numpy as np
 import pandas as pd
 
 from jaxstock.data.features.trailing import mean
+from jaxstock.data.labels import can_enter
 from jaxstock.evaluation.cross_section import Daily, daily_ic, quantile_bins
 from jaxstock.evaluation.scored import Scored
-from jaxstock.evaluation.significance import mean_test
+from jaxstock.evaluation.significance import Estimate, mean_test
 
 HORIZONS = (1, 2, 3, 5, 10, 20)
 FEWEST_MEMBERS = 5
@@ -57,6 +58,26 @@ def ic_by_liquidity(scored: Scored) -> pd.DataFrame:
     bins = quantile_bins(np.where(np.isfinite(scores) & (traded > 0), traded, np.nan), parts)
     ics = {i + 1: daily_ic(np.where(bins == i, scores, np.nan), labels) for i in range(parts)}
     return _tested(ics, scored.overlap())
+
+
+def ic_by_year(scored: Scored, name: str = "model") -> pd.DataFrame:
+    """The IC of the scores made in each calendar year, with a count of `bars`."""
+    ic, years = daily_ic(scored.scores[name]["score"], scored.labels["score"]), scored.dates.year
+    frame = _tested({year: ic[years == year] for year in years.unique()}, scored.overlap())
+    return frame.assign(bars=[int((years == year).sum()) for year in frame.index])
+
+
+def ic_within_limit(scored: Scored, limit: float) -> Estimate:
+    """The model's IC without the symbols that are at the price limit where they would be bought.
+
+    For labels from the close, that is at this close or at the next open.
+    """
+    panel, entries = scored.panel, {scored.entry}
+    if scored.entry == "close" and "open" in panel.fields:
+        entries.add("next_open")
+    free = np.all([can_enter(panel, entry, limit)[scored.rows] for entry in entries], axis=0)
+    scores = np.where(free, scored.scores["model"]["score"], np.nan)
+    return mean_test(daily_ic(scores, scored.labels["score"]), scored.overlap())
 
 
 def shift_warnings(scored: Scored) -> list[str]:

@@ -25,6 +25,7 @@ class Books:
         first: The position of the first row among the desk's bars.
         samples: The sample that each bar trades on, or -1.
         shares: What is held through each bar, per unit of starting equity.
+        aims: The weights that the strategy wanted, at the prices that it knew.
         traded: The value bought, or if negative, sold.
         paid: What each trade cost.
         refused: Where an order was not filled.
@@ -34,6 +35,7 @@ class Books:
     samples: Int[np.ndarray, " dates"]
     returns: Float[np.ndarray, " dates"]
     shares: Sheet
+    aims: Sheet
     traded: Sheet
     paid: Sheet
     refused: Bool[np.ndarray, "dates stocks"]

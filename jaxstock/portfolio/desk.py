@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from jaxtyping import Bool, Int
+from jaxtyping import Bool, Float, Int
 
 from jaxstock.data.features.trailing import Field, last_return
 from jaxstock.data.panel import Panel
@@ -69,6 +69,16 @@ class Desk:
             return None
         closes = closes.where(closes > 0).ffill(limit_area="inside")
         return np.asarray(closes / closes.shift() - 1)
+
+    @cached_property
+    def group_names(self) -> list[str]:
+        return sorted({name for own in self.panel.groups.values() for name in own})
+
+    @cached_property
+    def groups(self) -> Float[np.ndarray, "groups stocks"]:
+        """1 where a symbol is in a group."""
+        own = [self.panel.groups.get(symbol, ()) for symbol in self.panel.symbols]
+        return np.array([[name in names for names in own] for name in self.group_names], float)
 
     def usable(self, scores: Grid) -> Grid:
         """The scores without those of halted symbols and of non-members."""

@@ -42,7 +42,7 @@ def expected_returns(desk: Desk, scores: Grid, holding: int) -> Grid:
         moves = _centred(moves) / volatility[latest[:-delay]]
         earned[delay:] = np.vecdot(traces[:-delay], moves.clip(-5, 5)[:, None]) / counts[:-delay]
         known[delay:, 0] = moves.any(axis=1)
-    seen = np.maximum(_faded(now.any(axis=1)[:, None].astype(float), LEARNING), 1e-9)
+    seen = np.maximum(_faded(np.sign(np.abs(now).sum(axis=1, keepdims=True)), LEARNING), 1e-9)
     prior = PRIOR_IC * _faded(persistence, LEARNING) / seen
     covariance = (_faded(earned * known, LEARNING) + PRIOR_BARS * prior) / (
         _faded(known, LEARNING) + PRIOR_BARS

@@ -48,8 +48,8 @@ def keep_books(
     A delisted holding stays on the books at its exit price.
     """
     market, shape = desk.market, (len(orders), len(desk.panel.symbols))
-    sheets = np.zeros(shape), np.zeros(shape), np.zeros(shape), np.zeros(shape, bool)
-    books = Books(first, orders, np.zeros(len(orders)), *sheets)
+    sheets = {name: np.zeros(shape) for name in ("shares", "aims", "traded", "paid")}
+    books = Books(first, orders, np.zeros(len(orders)), **sheets, refused=np.zeros(shape, bool))
     shares, cash, equity = np.zeros(shape[1]), 1.0, 1.0
     fee = 0.0
     for row, sample in enumerate(orders.tolist()[1:], 1):
@@ -62,6 +62,7 @@ def keep_books(
         if sample >= 0 and worth > 0 and known > 0:
             held = shares * marks * ~market.delisted[bar - rules.delay] / known
             wanted = choose(sample, held, known * rules.capital)
+            books.aims[row] = np.where(np.isnan(wanted), held, wanted)
             if rules.strategy == "optimised":
                 # It orders numbers of shares, whose weights move with prices until the fill.
                 wanted = wanted * prices * (known / worth) / np.where(marks > 0, marks, np.nan)

@@ -3,9 +3,7 @@
 from math import inf
 
 import numpy as np
-from jaxtyping import Float
 
-from jaxstock.data.panel import Panel
 from jaxstock.evaluation.cross_section import Grid
 from jaxstock.portfolio.costs import Weights
 from jaxstock.portfolio.desk import Desk
@@ -25,7 +23,7 @@ class Optimiser:
     def __init__(self, desk: Desk, scores: Grid, expected: Grid, rules: Rules) -> None:
         self.desk, self.expected, self.rules = desk, expected, rules
         self.scored = np.isfinite(desk.usable(scores))
-        self.groups = group_table(desk.panel)[: None if rules.max_group < inf else 0]
+        self.groups = desk.groups if rules.max_group < inf else np.empty((0, scores.shape[1]))
         self.prices: Prices | None = None
         band, groups = NEUTRAL * rules.leverage, len(self.groups)
         budget = [(rules.leverage,) * 2] if rules.long_only else [(-band, band)] * 2
@@ -104,8 +102,21 @@ def risk_aversion(rules: Rules, symbols: int) -> float:
     return rules.risk_aversion or (20.0 if rules.long_only else max(20.0, symbols / 2))
 
 
-def group_table(panel: Panel) -> Float[np.ndarray, "groups stocks"]:
-    """1 where a symbol is in a group, with the groups in the order of their names."""
-    names = sorted({name for own in panel.groups.values() for name in own})
-    table = [[name in panel.groups.get(symbol, ()) for symbol in panel.symbols] for name in names]
-    return np.array(table, float).reshape(len(names), len(panel.symbols))
+def unmet_limits(
+    desk: Desk, sample: int, weights: Weights, rules: Rules, slack: float = 1e-6
+) -> list[str]:
+    """The limits on positions that these weights break. Those on trades never give way."""
+    scored = desk.scored[sample] & ~desk.market.halted[desk.rows[sample]]
+    if rules.long_only:
+        excess = {"being fully invested": abs(weights.sum() - rules.leverage)}
+    else:
+        tilt = max(abs(weights.sum()), abs(weights @ desk.risk(sample).beta))
+        excess = {
+            "neutrality to the market": tilt - NEUTRAL * rules.leverage,
+            "--backtest.leverage": np.abs(weights).sum() - rules.leverage,
+        }
+    largest = np.abs(weights[scored]).max(initial=0)
+    excess["--backtest.max-weight"] = largest - max_weight(rules, int(scored.sum()))
+    if rules.max_group < inf:
+        excess["--backtest.max-group"] = np.abs(desk.groups @ weights).max() - rules.max_group
+    return [name for name, amount in excess.items() if amount > slack]

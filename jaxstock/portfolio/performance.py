@@ -72,6 +72,35 @@ def total_return(returns: Daily) -> float:
     return float(np.prod(np.maximum(1 + returns, 0)) - 1)
 
 
+def monthly_returns(returns: pd.Series) -> pd.DataFrame:
+    """Compounded, with a row for each year and a column for each month, then the whole `Year`."""
+    dates, growth = pd.DatetimeIndex(returns.index), 1 + returns
+    months = growth.groupby([dates.year, dates.month]).prod(min_count=1).unstack() - 1
+    names = ["Jan", "Feb", "Mar", "Apr", "May", "Jun", "Jul", "Aug", "Sep", "Oct", "Nov", "Dec"]
+    months = months.rename(columns=lambda month: names[month - 1])
+    return months.assign(Year=growth.groupby(dates.year).prod(min_count=1) - 1).rename_axis(
+        index=None, columns=None
+    )
+
+
+def worst_drawdowns(returns: pd.Series, most: int = 5) -> pd.DataFrame:
+    """Each one's depth, its first bar below the peak, its lowest, and its first back there."""
+    fall, dates = drawdown(returns).to_numpy(), returns.index
+    spells = np.flatnonzero(np.diff(fall < 0, prepend=False, append=False)).reshape(-1, 2)
+    deepest = sorted(spells.tolist(), key=lambda spell: fall[slice(*spell)].min())[:most]
+    rows = [
+        {
+            "depth": fall[start:end].min(),
+            "start": dates[start],
+            "trough": dates[start + fall[start:end].argmin()],
+            "end": dates[end] if end < len(dates) else pd.NaT,
+            "bars": end - start,
+        }
+        for start, end in deepest
+    ]
+    return pd.DataFrame(rows, range(1, len(rows) + 1))
+
+
 def break_even_cost(backtest: Backtest) -> float:
     """The cost per unit traded at which the same trades earn nothing; 0 if they lose for free."""
     gross, turnover = backtest.before_costs.to_numpy(), backtest.turnover.to_numpy()

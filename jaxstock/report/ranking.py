@@ -10,12 +10,13 @@ from jaxstock.evaluation import diagnostics
 from jaxstock.evaluation.cross_section import daily_ic, quantile_returns
 from jaxstock.evaluation.scored import Metrics, Scored
 from jaxstock.evaluation.significance import mean_test
-from jaxstock.portfolio.performance import total_return
+from jaxstock.portfolio.profit import Profit
 from jaxstock.portfolio.rules import Rules
-from jaxstock.portfolio.trading import Backtests, equal_weights
+from jaxstock.portfolio.trading import Backtests
 from jaxstock.report import charts
-from jaxstock.report.backtest import backtest_section, describe
+from jaxstock.report.backtest import FILLS, backtest_section, describe
 from jaxstock.report.blocks import Chart, Section, Table
+from jaxstock.report.holdings import costs_section, holdings_section
 from jaxstock.report.ranking_verdict import verdict
 from jaxstock.report.tables import metric_table
 
@@ -25,17 +26,14 @@ def sections(
 ) -> list[Section]:
     """The verdict and the results, both brief, then the evidence. `scored` is the test split."""
     metrics = metrics_by_split["test"]
-    rules, returns = backtests["model"].rules, backtests["model"].returns.to_numpy()
-    # A long-only portfolio rises with the market, which is no credit to the scores.
-    market = equal_weights(backtests["model"]).returns if rules.long_only else None
-    hurdle = np.zeros_like(returns) if market is None else market.to_numpy()
-    profit, simulated = mean_test(returns - hurdle), scored.panel.simulated
-    said = verdict(metrics, rules, profit, total_return(hurdle), simulated)
-    title = "Test results" + " on simulated prices" * simulated
+    rules, profit = backtests["model"].rules, Profit(backtests["model"])
+    title = "Test results" + " on simulated prices" * scored.panel.simulated
     return [
-        Section("Verdict", said, brief=True),
+        Section("Verdict", verdict(scored, metrics, profit), brief=True),
         Section(title, [_results(scored, metrics, rules)], brief=True),
-        backtest_section(backtests, market),
+        backtest_section(backtests, profit.market),
+        holdings_section(backtests["model"]),
+        costs_section(profit),
         _ic_over_time(scored),
         Section("Where the IC comes from", _breakdowns(scored, rules)),
         Section("Significance", _significance(metrics_by_split)),
@@ -55,7 +53,17 @@ def _ic_over_time(scored: Scored) -> Section:
         ),
         charts.over_time(smoothed, "IC", f"The IC as a trailing {bars:,}-bar mean."),
     ]
-    return Section("IC over time", blocks if len(scored.rows) > 1 else [])
+    return Section("IC over time", [*blocks, *_years(scored)] if len(scored.rows) > 1 else [])
+
+
+def _years(scored: Scored) -> list[Table]:
+    years = diagnostics.ic_by_year(scored)
+    if len(years) < 2:
+        return []
+    frame = years[["bars", "mean", "se"]].set_axis(["Bars", "IC", "± s.e."], axis=1)
+    for name in list(scored.scores)[1:]:
+        frame[f"IC of {name}"] = diagnostics.ic_by_year(scored, name)["mean"]
+    return [Table(frame.rename(index=str), "The IC year by year. An edge that fades shows here.")]
 
 
 def _results(scored: Scored, metrics: Metrics, rules: Rules) -> Table:
@@ -68,6 +76,10 @@ def _results(scored: Scored, metrics: Metrics, rules: Rules) -> Table:
         f"{stamp(scored.dates[-1])}, against {scored.horizon}-bar returns. {describe(rules)}"
     )
     keys = ["ic", "ic_se", "icir", "rank_ic", *tops, delayed, "total_return"]
+    if scored.entry != "close":
+        keys.remove(delayed)
+    if rules.long_only:
+        keys += ["excess_return", "information_ratio"]
     return metric_table(metrics, keys, caption)
 
 
@@ -83,8 +95,9 @@ def _breakdowns(scored: Scored, rules: Rules) -> list[Chart]:
             quantiles,
             "quantile of score, low to high",
             "excess return, bps",
-            f"Each quantile's {scored.horizon}-bar return above the mean of all symbols, close to "
-            "close and before costs. Whiskers here span two standard errors each way.",
+            f"Each quantile's {scored.horizon}-bar return above the mean of all symbols, from "
+            f"{FILLS[scored.entry]} and before costs. Whiskers here span two standard errors each "
+            "way.",
         )
     ]
     if len(horizons := diagnostics.ic_by_horizon(scored)):
@@ -115,5 +128,6 @@ def _significance(metrics_by_split: Mapping[str, Metrics]) -> list[Table]:
     if "valid" in metrics_by_split:
         caption = "Validation period. The model was chosen on these dates, which flatters it."
         keys = ["ic", "ic_se", "icir", "rank_ic", "ic_next_open", "total_return"]
+        keys += ["sharpe", "information_ratio"]
         tables.append(metric_table(metrics_by_split["valid"], keys, caption))
     return tables

@@ -3,45 +3,79 @@
 import math
 from collections.abc import Mapping
 
+import pandas as pd
+
+from jaxstock.data.tradability import apparent_limit
 from jaxstock.errors import listing
-from jaxstock.evaluation.scored import Metrics
+from jaxstock.evaluation.diagnostics import ic_within_limit
+from jaxstock.evaluation.scored import Metrics, Scored
 from jaxstock.evaluation.significance import Estimate
-from jaxstock.portfolio.rules import Rules
-from jaxstock.report.backtest import FILLS
+from jaxstock.portfolio.performance import total_return
+from jaxstock.portfolio.profit import Profit
+from jaxstock.report.backtest import FILLS, charges, choice
+from jaxstock.report.backtest_warnings import backtest_warnings
 from jaxstock.report.blocks import Text
 from jaxstock.report.cells import p_value, tested
 
-TOO_GOOD = 0.08
+# An IC that is clearly beyond the first gets a warning. On daily bars, one that is beyond the
+# second at all changes the headline.
+RARE = 0.08
+TOO_GOOD = 0.10
 
 
-def verdict(
-    metrics: Metrics, rules: Rules, profit: Estimate, market: float, simulated: bool
-) -> list[Text]:
-    """A headline, its three reasons, and any warnings.
-
-    `profit` is the mean return after costs: for a long-only strategy, above the market's, whose
-    total return is `market`.
-    """
+def verdict(scored: Scored, metrics: Metrics, profit: Profit) -> list[Text]:
+    """A headline, its reasons, and any warnings."""
     model = metrics["model"]
     ic = Estimate.of(model, "ic")
+    warnings = [
+        Text(text, warning=True)
+        for text in (
+            *_warnings(scored, model),
+            *_limited(scored, profit),
+            *backtest_warnings(profit),
+        )
+    ]
     if math.isnan(ic.mean):
         reason = "on every bar, the scores or the returns that followed are all equal or missing"
-        return [Text(f"No verdict: the IC is undefined, because {reason}.")]
+        return [Text(f"No verdict: the IC is undefined, because {reason}."), *warnings]
     gains = {name: Estimate.of(own, "ic_gain") for name, own in metrics.items() if name != "model"}
+    delayed, delay = _delay(scored, model, profit)
+    headline = _headline(ic, gains, delayed, profit)
+    daily = scored.panel.bar_size == pd.Timedelta(days=1)
+    if daily and ic.sign > 0 and ic.mean > TOO_GOOD and not scored.panel.simulated:
+        headline += (
+            f" But an IC above {TOO_GOOD:.2f} on daily bars is seldom skill. Its likely causes are "
+            "look-ahead, stale prices or bid-ask bounce, price limits, and a universe chosen with "
+            "hindsight."
+        )
+    lines = [
+        headline,
+        f"Skill: the IC is {tested(ic)}. {_against(gains)}".strip(),
+        delay,
+        _costs(model, profit),
+        _profit(profit),
+    ]
+    return [*map(Text, lines), *warnings]
+
+
+def _delay(
+    scored: Scored, model: Mapping[str, float], profit: Profit
+) -> tuple[Estimate | None, str]:
+    """The IC from a price that can be traded, if the bars show one, and the line that gives it."""
+    if scored.entry != "close":
+        return Estimate.of(
+            model, "ic"
+        ), f"Delay: the labels already start at {FILLS[scored.entry]}."
     fill = "next_open" if "ic_next_open" in model else "next_close"
     delayed = Estimate.of(model, f"ic_{fill}")
-    headline = _headline(ic, gains, delayed, profit, model["total_return"])
-    return [
-        Text(headline),
-        Text(f"Skill: the IC is {tested(ic)}. {_against(gains)}".strip()),
-        Text(f"Delay: from {FILLS[fill]}, the IC is {tested(delayed)}."),
-        Text(_costs(model, rules, profit, market)),
-        *(Text(text, warning=True) for text in _warnings(model, rules, simulated)),
-    ]
+    line = f"Delay: from {FILLS[fill]}, the IC is {tested(delayed)}."
+    if fill == "next_close" and profit.backtest.rules.bars_per_year <= 13:
+        return None, f"{line} That is a month or more late; these bars cannot show a shorter delay."
+    return delayed, line
 
 
 def _headline(
-    ic: Estimate, gains: Mapping[str, Estimate], delayed: Estimate, profit: Estimate, total: float
+    ic: Estimate, gains: Mapping[str, Estimate], delayed: Estimate | None, profit: Profit
 ) -> str:
     if math.isnan(ic.p):
         return "There are too few bars to tell skill from luck."
@@ -58,14 +92,25 @@ def _headline(
     else:
         other = "other " * any(gain.mean == 0 for gain in gains.values())
         skill = "Better than chance" + (f" and than every {other}baseline." if signs else ".")
-    pays = profit.mean > 0 and total > 0
-    if delayed.sign <= 0:
-        return f"{skill} The edge does not survive {'a delay' if pays else 'a delay or costs'}."
-    if not pays:
-        return f"{skill} The edge survives a delay, but not costs."
-    if profit.sign > 0:
-        return f"{skill} The edge survives a delay and costs."
-    return f"{skill} The edge survives a delay; its profit after costs could be luck."
+    return f"{skill} {_survival(delayed, profit)}"
+
+
+def _survival(delayed: Estimate | None, profit: Profit) -> str:
+    if delayed is not None and delayed.sign <= 0:
+        return f"The edge does not survive {'a delay' if profit.pays else 'a delay or costs'}."
+    if not profit.pays:
+        return (
+            "The edge survives a delay, but not costs."
+            if delayed
+            else "The edge does not survive costs."
+        )
+    survives = "The edge survives" + " a delay and" * bool(delayed)
+    if profit.understated and profit.excess_at(profit.backtest.rules.capital).mean() <= 0:
+        return f"{survives} the flat costs, but not those estimated for its trades."
+    if profit.clear:
+        return f"{survives} costs."
+    whose = "The edge survives a delay; its" if delayed else "Its"
+    return f"{whose} profit after costs could be luck."
 
 
 def _against(gains: Mapping[str, Estimate]) -> str:
@@ -83,35 +128,80 @@ def _against(gains: Mapping[str, Estimate]) -> str:
     return f"That is {'; '.join(parts)}." if parts else ""
 
 
-def _costs(model: Mapping[str, float], rules: Rules, profit: Estimate, market: float) -> str:
+def _costs(model: Mapping[str, float], profit: Profit) -> str:
+    backtest = profit.backtest
+    rules = backtest.rules
     text = (
         f"Costs: traded at {FILLS[rules.fill]}, the backtest returns "
         f"{model['total_return_before_costs']:+.1%} before costs and {model['total_return']:+.1%} "
-        f"after {1e4 * rules.cost:g} bps a trade"
+        f"after {charges(rules)}"
     )
-    if rules.long_only:
-        text += f", against {market:+.1%} for all symbols held equally"
-    if profit.mean > 0:
-        text += f" ({p_value(profit.p)})"
+    if rules.estimated and backtest.turnover.any():
+        text += f" ({profit.bps(backtest.costs):,.1f} bps a trade in all)"
+    if profit.market is not None:
+        text += ", against "
+        if profit.benchmark is not None:
+            index = total_return(profit.benchmark.dropna().to_numpy())
+            text += f"{index:+.1%} for {profit.benchmark.name} and "
+        text += f"{total_return(profit.market.to_numpy()):+.1%} for all symbols held equally"
     if model["break_even_bps"] > 0:
-        return f"{text}. The profit vanishes at {model['break_even_bps']:,.1f} bps."
+        gone = "The return falls to zero" if rules.long_only else "The profit vanishes"
+        return f"{text}. {gone} at {model['break_even_bps']:,.1f} bps."
     return f"{text}."
 
 
-def _warnings(model: Mapping[str, float], rules: Rules, simulated: bool) -> list[str]:
+def _profit(profit: Profit) -> str:
+    backtest, (low, high) = profit.backtest, profit.interval
+    rules = backtest.rules
+    if not backtest.turnover.any():
+        worth = "was expected to earn its cost" if rules.strategy == "optimised" else "was made"
+        return f"Profit: none, since no trade {worth}."
+    if math.isnan(low) or math.isnan(profit.ratio):
+        return "Profit: too few bars have a return to judge it."
+    figure = "the Sharpe ratio after costs is"
+    if rules.long_only:
+        hurdle = "all symbols" if profit.benchmark is None else profit.benchmark.name
+        yearly = rules.bars_per_year * profit.mean.mean
+        figure = f"{yearly:+.1%} a year over {hurdle} after costs, an information ratio of"
+    if profit.clear:
+        meaning = "That is a clear profit" + " at the flat costs" * profit.understated
+    else:
+        meaning = "That could be luck" if profit.pays else "That is no profit"
+    text = (
+        f"Profit: {figure} {profit.ratio:.2f} (95% interval {low:.2f} to {high:.2f}, "
+        f"{p_value(profit.mean.p)}). {meaning}."
+    )
+    if profit.loses_to_turnover and rules.strategy != "optimised":
+        text += (
+            f"It loses to its own turnover of {backtest.turnover.mean():.0%} a bar. Run with "
+            "--trade, which trades only what is expected to earn its cost; for scores that are "
+            "already made, use --backtest.strategy optimised."
+        )
+    return f"{text} {choice(backtest)}" if backtest.tried else text
+
+
+def _limited(scored: Scored, profit: Profit) -> list[str]:
+    if profit.backtest.rules.limit or not (limit := apparent_limit(scored.panel)):
+        return []
+    # Rounding to the tick leaves a locked price a little short of the limit.
+    setting = round(limit - 0.005, 3)
+    return [
+        f"The prices look limited to {limit:.0%} a day, and no limit is set, so the backtest "
+        "trades at prices that nobody could get. Without the bars at that limit, the IC is "
+        f"{tested(ic_within_limit(scored, setting))}. Set --backtest.limit {setting:g}."
+    ]
+
+
+def _warnings(scored: Scored, model: Mapping[str, float]) -> list[str]:
     warnings = []
-    if undefined := model["ic_undefined_bars"]:
+    if 0 < (undefined := model["ic_undefined_bars"]) < model["bars"]:
         warnings.append(
             f"The IC is undefined on {undefined:,.0f} of {model['bars']:,.0f} bars, where the "
             "scores or the returns are all equal or missing. Those bars are left out."
         )
-    if not simulated and abs(model["ic"]) - 2 * model["ic_se"] > TOO_GOOD:
+    if not scored.panel.simulated and abs(model["ic"]) - 2 * model["ic_se"] > RARE:
         warnings.append(
-            f"An IC beyond {TOO_GOOD} is rare on real prices. Rule out look-ahead and stale prices "
+            f"An IC beyond {RARE} is rare on real prices. Rule out look-ahead and stale prices "
             "before trusting it."
         )
-    if rules.fill == "close":
-        warnings.append("The backtest trades at the very close that the scores were made from.")
-    if model["total_return"] <= -1:
-        warnings.append("The backtest lost all of its equity, and stopped trading there.")
     return warnings
