@@ -5,13 +5,19 @@ import hashlib
 import json
 import math
 import os
+import time
 import uuid
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
 import platformdirs
+
+# How the name of a file starts while it is being written.
+PARTIAL = ".partial-"
+# No write takes this many seconds, so an older partial file was left by a process that died.
+_ABANDONED = 3600
 
 
 def cache_dir() -> Path:
@@ -21,8 +27,9 @@ def cache_dir() -> Path:
 
 @functools.cache
 def code_fingerprint(*packages: str) -> str:
-    """A hash of these parts of jaxstock's source, so that nothing cached outlives its code."""
-    files = (path for name in packages for path in (Path(__file__).parent / name).rglob("*.py"))
+    """A hash of these packages or files of jaxstock, so that nothing cached outlives its code."""
+    parts = [Path(__file__).parent / name for name in packages]
+    files = (path for part in parts for path in (part.rglob("*.py") if part.is_dir() else [part]))
     return hashlib.sha256(b"".join(path.read_bytes() for path in sorted(files))).hexdigest()
 
 
@@ -30,7 +37,11 @@ def code_fingerprint(*packages: str) -> str:
 def atomic(path: Path) -> Iterator[Path]:
     """Yield a scratch path that becomes `path` only if the block ends without an error."""
     path.parent.mkdir(parents=True, exist_ok=True)
-    scratch = path.with_name(f".partial-{uuid.uuid4().hex[:8]}-{path.name}")
+    for left in path.parent.glob(f"{PARTIAL}*"):
+        with suppress(OSError):
+            if time.time() - left.stat().st_mtime > _ABANDONED:
+                left.unlink()
+    scratch = path.with_name(f"{PARTIAL}{uuid.uuid4().hex[:8]}-{path.name}")
     try:
         yield scratch
         scratch.replace(path)

@@ -16,8 +16,9 @@ hypothesis.settings.load_profile("seeded")
 
 @pytest.fixture(scope="session", autouse=True)
 def private_cache(tmp_path_factory):
-    """Keep the tests out of the user's cache, unless they name one."""
+    """Keep the tests out of the user's record of runs, and their cache unless they name one."""
     os.environ.setdefault("JAXSTOCK_CACHE", str(tmp_path_factory.mktemp("cache")))
+    os.environ["XDG_STATE_HOME"] = str(tmp_path_factory.mktemp("state"))
 
 
 @pytest.fixture(scope="session")

@@ -1,5 +1,6 @@
 """`jaxstock.compare`: runs side by side, on the samples that they share."""
 
+import dataclasses
 import os
 from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
@@ -9,7 +10,8 @@ from typing import Any
 
 import pandas as pd
 
-from jaxstock.api.evaluate import HEADER, Evaluation
+from jaxstock.api.evaluation import HEADER, Evaluation
+from jaxstock.config import BacktestConfig
 from jaxstock.errors import JaxstockError, unknown
 from jaxstock.evaluation.comparison import Contest, line_up
 from jaxstock.evaluation.scored import Metrics
@@ -20,12 +22,14 @@ from jaxstock.report.blocks import Section
 from jaxstock.report.page import render
 from jaxstock.report.terminal import announce
 from jaxstock.runs.config_json import encode
-from jaxstock.runs.destination import check_free
+from jaxstock.runs.destination import Kind, check_free, writing
 from jaxstock.runs.folder_format import Contents, read_header
 
 RESULT = "comparison.json"
+_COMPARISON = Kind("results", RESULT, RESULT, ("report.html",))
 # These need prices, which a run folder does not hold. They are taken over where they still apply.
 _STORED = ("ic_next_open", "ic_next_close", "total_return", "sharpe", "max_drawdown", "turnover")
+_STORED_RELATIVE = ("excess_return", "information_ratio")
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,10 +68,10 @@ class Comparison:
 
     def save(self, folder: str | os.PathLike[str], *, overwrite: bool = False) -> None:
         """Write comparison.json and report.html."""
-        check_free(Path(folder), RESULT, overwrite)
         page = self.report()
-        write_json(Path(folder, RESULT), self.metrics)
-        write_text(Path(folder, "report.html"), page)
+        with writing(Path(folder), _COMPARISON, overwrite=overwrite) as path:
+            write_text(path / "report.html", page)
+            write_json(path / RESULT, self.metrics)
 
     def __repr__(self) -> str:
         shown = self.table().filter(comparison.SHOWN).round(4)
@@ -95,10 +99,11 @@ def compare(
     if not runs:
         raise JaxstockError("Name the runs to compare, such as: jaxstock compare runs/a runs/b")
     if out is not None:
-        check_free(Path(out), RESULT, overwrite)
+        check_free(Path(out), _COMPARISON, overwrite=overwrite)
     entries = _named([_entry(run, split) for run in runs])
     task = _agreed(entries, "task", lambda config: config["task"])
     horizon = _agreed(entries, "horizon", lambda config: config["data"]["horizon"])
+    _agreed(entries, "entry", lambda config: config["data"].get("entry") or "close")
     baselines: dict[str, pd.DataFrame] = {}
     for entry in entries.values():
         for name, frame in entry.baselines.groupby("name", sort=False):
@@ -180,16 +185,23 @@ def _agreed(entries: Mapping[str, _Entry], what: str, of: Callable[[Any], Any]) 
 def _stored_figures_apply(entries: Mapping[str, _Entry], contest: Contest) -> bool:
     """Whether the runs share all of their samples, and traded them by the same rules."""
     shared = pd.notna(contest.scored.scores[contest.runs[0]]["score"]).sum()
-    rules = [entry.header["config"]["backtest"] for entry in entries.values()]
+    # A field that an earlier release lacked has its default.
+    unset = dataclasses.asdict(BacktestConfig())
+    rules = [unset | _without_nan(entry.header["config"]["backtest"]) for entry in entries.values()]
     whole = all(len(entry.predictions) == shared for entry in entries.values())
     return whole and all(own == rules[0] for own in rules)
+
+
+def _without_nan(fields: Mapping[str, Any]) -> dict[str, Any]:
+    """An evaluation's header is read with its nulls as NaN, which equals nothing."""
+    return {name: None if pd.isna(value) else value for name, value in fields.items()}
 
 
 def _with_stored(metrics: Metrics, entries: Mapping[str, _Entry], split: str) -> Metrics:
     stored: Metrics = {}
     for run, entry in entries.items():
         for name, figures in entry.metrics[split].items():
-            kept = {key: figures[key] for key in _STORED if key in figures}
+            kept = {key: figures[key] for key in _STORED + _STORED_RELATIVE if key in figures}
             stored.setdefault(run if name == "model" else f"{name} (baseline)", kept)
     return {name: figures | stored.get(name, {}) for name, figures in metrics.items()}
 

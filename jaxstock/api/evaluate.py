@@ -1,173 +1,34 @@
-"""`jaxstock.evaluate`: judge scores that were made elsewhere."""
+"""`jaxstock.evaluate`: judge scores that were made elsewhere, or a run's under other rules."""
 
+import contextlib
 import dataclasses
 import os
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
-from functools import cached_property
+from collections.abc import Mapping
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any
 
 import pandas as pd
 
-from jaxstock.config import BacktestConfig, DataConfig
+from jaxstock.api.evaluation import EVALUATION, Evaluation, JudgedData, ScoresFile, Settings
+from jaxstock.config import DataConfig
 from jaxstock.config.fields import checked, fill, options, override
-from jaxstock.config.source import SourceConfig
 from jaxstock.data import health, readers
 from jaxstock.data.datasets import DATASETS
-from jaxstock.errors import require_positive
+from jaxstock.data.panel import Panel
+from jaxstock.data.splits import up_to
+from jaxstock.errors import JaxstockError, unknown
 from jaxstock.evaluation.diagnostics import shift_warnings
-from jaxstock.evaluation.frames import align, to_alphalens, with_reversal
-from jaxstock.evaluation.scored import Metrics, Scored
-from jaxstock.files import atomic, write_json, write_text
-from jaxstock.pipeline.prices import load_panel, with_source
-from jaxstock.pipeline.score_table import long_frame
-from jaxstock.portfolio.trading import Backtests, trade_splits
-from jaxstock.report import ranking
-from jaxstock.report.blocks import Section, Text
-from jaxstock.report.page import render
+from jaxstock.evaluation.frames import align, with_reversal
+from jaxstock.evaluation.scored import Scored
+from jaxstock.pipeline.ignored import ignored_rules
+from jaxstock.pipeline.prices import files_read, load_panel, with_source
+from jaxstock.pipeline.settings import without_replaced_costs
+from jaxstock.portfolio.trading import trade_splits
 from jaxstock.report.terminal import announce
-from jaxstock.runs.destination import check_free
+from jaxstock.runs import folder_format
+from jaxstock.runs.destination import check_free, refuse_inputs
+from jaxstock.runs.folder_format import RUN, Contents
 from jaxstock.tasks.rank import measure
-
-# Marks a folder as an evaluation, as config.json marks a run.
-HEADER = "evaluation.json"
-
-
-@dataclass(frozen=True)
-class JudgedData(SourceConfig):
-    """The prices that scores are judged against.
-
-    Attributes:
-        resample: Merge bars into coarser ones, such as 5min.
-        horizon: Bars ahead that the scores predict.
-        calendar: Count the horizon on the dates that all symbols share, or on each one's own bars.
-    """
-
-    resample: str | None = None
-    horizon: int = 1
-    calendar: Literal["shared", "own"] | None = None
-
-    def __post_init__(self) -> None:
-        require_positive(self, "data", "horizon")
-
-
-@dataclass(frozen=True)
-class ScoresFile:
-    """How a file of scores is read, where that is not plain from the file.
-
-    Attributes:
-        columns: Which column is which, such as score=alpha symbol=ticker.
-        date_format: The dates' strftime format.
-        decimal: The decimal mark, "." or ",".
-        encoding: The text's encoding, such as cp1252.
-    """
-
-    columns: Mapping[str, str] = field(default_factory=dict)
-    date_format: str | None = None
-    decimal: str | None = None
-    encoding: str | None = None
-
-
-@dataclass(frozen=True)
-class Settings:
-    """The fields of a config that matter to scores that are already made."""
-
-    scores: ScoresFile = field(default_factory=ScoresFile)
-    data: JudgedData = field(default_factory=JudgedData)
-    backtest: BacktestConfig = field(default_factory=BacktestConfig)
-
-
-@dataclass(frozen=True, eq=False, repr=False)
-class Evaluation:
-    """What `jaxstock.evaluate` found.
-
-    Attributes:
-        metrics: {"test": {name: {metric: number}}}, where name is "model" or "reversal".
-        warnings: Scores that were left out, and signs of a shift in their dates.
-    """
-
-    name: str
-    config: Settings
-    scored: Scored
-    metrics: Mapping[str, Metrics]
-    warnings: Sequence[str]
-    backtests: Backtests
-
-    def table(self) -> pd.DataFrame:
-        """The metrics, with a row for the scores and one for the baseline."""
-        return pd.DataFrame.from_dict(self.metrics["test"], orient="index")
-
-    @property
-    def predictions(self) -> pd.DataFrame:
-        """The scores that were judged: `date`, `symbol`, `split`, `score` and `label`."""
-        return self._frame("model")
-
-    @property
-    def baselines(self) -> pd.DataFrame:
-        """The same for the baseline, with a `name` column."""
-        return self._frame("reversal").assign(name="reversal")
-
-    @cached_property
-    def returns(self) -> pd.Series:
-        """The backtest's return on each bar after costs, as empyrical and pyfolio take it."""
-        return self.backtests["model"].returns
-
-    def to_alphalens(self) -> tuple[pd.Series, pd.DataFrame]:
-        """The `factor` and `prices` of alphalens's `get_clean_factor_and_forward_returns`."""
-        return to_alphalens(self.scored)
-
-    @cached_property
-    def sections(self) -> list[Section]:
-        """The report's content."""
-        panel = self.scored.panel
-        verdict, *rest = ranking.sections(self.scored, self.backtests, self.metrics)
-        said = [*verdict.blocks, *(Text(text, warning=True) for text in self.warnings)]
-        found = dict.fromkeys([*panel.notes, *health.summary(panel, self.config.data.calendar)])
-        data = Section("The data's warnings", [Text(text, warning=True) for text in found])
-        return [dataclasses.replace(verdict, blocks=said), *rest, data]
-
-    def report(self) -> str:
-        """The HTML report."""
-        return render(
-            f"Evaluation of {self.name}", self.sections, simulated=self.scored.panel.simulated
-        )
-
-    def save(self, folder: str | os.PathLike[str], *, overwrite: bool = False) -> None:
-        """Write metrics.json, report.html and the tables that `compare` reads."""
-        path = Path(folder)
-        check_free(path, HEADER, overwrite)
-        page = self.report()
-        (path / "metrics.json").unlink(missing_ok=True)
-        write_json(path / HEADER, self.header)
-        for name in ("predictions", "baselines"):
-            with atomic(path / f"{name}.parquet") as scratch:
-                getattr(self, name).to_parquet(scratch, index=False)
-        write_text(path / "report.html", page)
-        write_json(path / "metrics.json", self.metrics)
-
-    @property
-    def header(self) -> dict[str, Any]:
-        """What decided the figures, laid out like a run's config.json."""
-        backtest = dataclasses.asdict(self.config.backtest)
-        return {
-            "config": {
-                "task": "rank",
-                "data": {"horizon": self.scored.horizon, "calendar": self.config.data.calendar},
-                "backtest": backtest,
-            },
-            "data": {"simulated": self.scored.panel.simulated},
-            "overlap": self.scored.overlap(),
-            "warnings": list(self.warnings),
-        }
-
-    def __repr__(self) -> str:
-        shown = self.table().filter(["ic", "ic_se", "rank_ic", "ic_next_open", "total_return"])
-        return f"{self.name}{' (simulated)' * self.scored.panel.simulated}\n{shown.round(4)}"
-
-    def _frame(self, name: str) -> pd.DataFrame:
-        scored = self.scored
-        return long_frame(scored.panel, scored.rows, scored.scores[name], scored.labels, "test")
 
 
 def evaluate(
@@ -176,36 +37,56 @@ def evaluate(
     *,
     horizon: int | None = None,
     reading: ScoresFile | Mapping[str, Any] | None = None,
+    split: str = "test",
     out: str | os.PathLike[str] | None = None,
     overwrite: bool = False,
     quiet: bool = False,
     **fields: Any,
 ) -> Evaluation:
-    """Judge any scores as a ranking run's are judged. All of them count as the test split.
+    """Judge any scores as a ranking run's are judged.
 
     Args:
         scores: A file or frame of date, symbol and score: long, wide, or indexed as in Qlib. A
-            score's date is the last bar that it saw, not the bar that it predicts.
+            score's date is the last bar that it saw, not the bar that it predicts. Or a run or its
+            folder, whose prices and settings are then the defaults.
         prices: Anything that `read_prices` takes, or a data set's name.
         horizon: Bars ahead that the scores predict. By default 1.
         reading: How to read the scores, such as `{"columns": {"score": "alpha"}}`.
+        split: The rows to judge, where the scores have a `split` column. Without one, all count.
         out: The folder to write. Without one, nothing is written; see `Evaluation.save`.
         overwrite: Replace an evaluation that is in `out`.
         quiet: Print nothing.
         fields: Such as `backtest={"top_k": 20}` or `data={"groups": "sectors.csv"}`.
     """
     if out is not None:
-        check_free(Path(out), HEADER, overwrite)
-    settings = checked(override(Settings(), fields | {"scores": reading or {}}))
-    if horizon is not None:
-        settings = override(settings, {"data.horizon": horizon})
-    frame = readers.read_scores(scores, **options(settings.scores))
+        check_free(Path(out), EVALUATION, overwrite=overwrite)
+    run = _run_of(scores)
+    changes = (
+        fields
+        | {"scores": reading or {}}
+        | ({"data.horizon": horizon} if horizon is not None else {})
+    )
+    given = checked(override(Settings(), changes))
+    settings = _of_run(run, given, changes) if run else given
+    frame = readers.read_scores(run.predictions if run else scores, **options(settings.scores))
     data, in_memory = with_source(DataConfig(**options(settings.data)), prices)
-    panel = load_panel(data, in_memory)
-    settings = fill(settings, {"data.calendar": _usual_calendar(data)})
-    scored, notes = align(frame, panel, settings.data.horizon, settings.data.calendar)
-    scored = with_reversal(scored)
-    backtests = trade_splits({"test": scored}, settings.backtest)["test"]
+    if out is not None:
+        refuse_inputs(out, files_read(data, scores, settings.backtest.benchmark), EVALUATION)
+    if run and in_memory is None and not (data.name or data.path or data.tickers):
+        raise JaxstockError(
+            "This run was fitted on prices in memory. Pass them again: run.evaluate(prices)."
+        )
+    panel = load_panel(data, in_memory, settings.backtest.benchmark)
+    if run:
+        panel = up_to(panel, run.recent.dates[-1], "split.end")
+        panel = dataclasses.replace(panel, groups=panel.groups or run.folds[0].preparation.groups)
+    settings = fill(settings, _usual(data, settings, of_data_set=not run))
+
+    parts, notes = _aligned(frame, split, panel, settings.data, expected=bool(run))
+    scored = parts["test"]
+    backtests = trade_splits(parts, settings.backtest)["test"]
+    unused = ignored_rules(given.backtest, settings.backtest, "rank")
+    said = (*shift_warnings(scored), *notes, *frame.attrs["notes"], *unused)
     name = Path(scores).name if isinstance(scores, str | os.PathLike) else "your scores"
     result = Evaluation(
         name=name,
@@ -213,7 +94,7 @@ def evaluate(
         scored=scored,
         metrics={"test": measure(scored, backtests, settings.backtest)},
         backtests=backtests,
-        warnings=(*shift_warnings(scored), *notes, *frame.attrs["notes"]),
+        warnings=tuple(dict.fromkeys((*said, *_health(scored, settings.data)))),
     )
     if out is not None:
         result.save(out, overwrite=overwrite)
@@ -222,7 +103,64 @@ def evaluate(
     return result
 
 
-def _usual_calendar(data: DataConfig) -> str:
-    """That of the named data set, as in a run."""
-    named = data.name and not (data.path or data.tickers)
-    return str((DATASETS[str(data.name)].defaults if named else {}).get("data.calendar", "shared"))
+def _run_of(scores: Any) -> Contents | None:
+    if isinstance(scores, str | os.PathLike) and os.path.isfile(Path(scores, RUN.marker)):  # noqa: PTH113
+        scores = folder_format.read(Path(scores))
+    if isinstance(scores, Contents) and scores.config.task == "forecast":
+        raise JaxstockError("Only the scores of a rank or direction run can be evaluated again.")
+    return scores if isinstance(scores, Contents) else None
+
+
+def _of_run(run: Contents, given: Settings, changes: Mapping[str, Any]) -> Settings:
+    """The run's settings with the changes. Other prices, or a new flat cost, replace the old."""
+    shared = {name: getattr(run.config.data, name) for name in options(JudgedData())}
+    # The groups that training used are stored with the run; their file need not exist now.
+    shared["groups"] = None
+    if given.data.name or given.data.path or given.data.tickers:
+        shared |= {"name": None, "path": None, "tickers": ()}
+    rules = options(run.config.backtest)
+    rules = without_replaced_costs({f"backtest.{k}": v for k, v in rules.items()}, given.backtest)
+    return checked(override(override(Settings(data=JudgedData(**shared)), rules), changes))
+
+
+def _usual(data: DataConfig, settings: Settings, of_data_set: bool) -> dict[str, Any]:
+    """The defaults. A named data set brings its calendar, entry and rules, as it does to a run."""
+    named = of_data_set and data.name and not (data.path or data.tickers)
+    brought = DATASETS[str(data.name)].defaults if named else {}
+    wanted = ("data.calendar", "data.entry", "backtest.")
+    kept = {key: value for key, value in brought.items() if key.startswith(wanted)}
+    usual = {"data.calendar": "shared", "data.entry": "close"}
+    return usual | without_replaced_costs(kept, settings.backtest)
+
+
+def _aligned(
+    frame: pd.DataFrame, split: str, panel: Panel, data: JudgedData, expected: bool
+) -> tuple[dict[str, Scored], list[str]]:
+    """The scores to judge as "test", with notes; and any before them that validation had.
+
+    Other splits are `expected` in a run, and need no note there.
+    """
+
+    def aligned(rows: pd.DataFrame) -> tuple[Scored, list[str]]:
+        rows = rows.drop(columns="split", errors="ignore")
+        scored, notes = align(rows, panel, data.horizon, data.calendar, entry=str(data.entry))
+        return with_reversal(scored), list(notes)
+
+    parts = dict(list(frame.groupby("split"))) if "split" in frame else {"test": frame}
+    if split not in parts and not (split == "test" and set(parts) == {"valid"}):
+        raise unknown("split", split, map(str, parts))
+    judged = split if split in parts else "valid"
+    scored, notes = aligned(parts[judged])
+    if judged != split:
+        notes.append("All of these scores are of the validation split, so this is no fair test.")
+    elif not expected and (others := len(frame) - len(parts[judged])):
+        notes.append(f"Only the {split} split is judged, and not the other {others:,} scores.")
+    if judged == "test" and "valid" in parts and parts["valid"]["date"].max() < scored.dates[0]:
+        with contextlib.suppress(JaxstockError):  # The prices may start after validation.
+            return {"valid": aligned(parts["valid"])[0], "test": scored}, notes
+    return {"test": scored}, notes
+
+
+def _health(scored: Scored, data: JudgedData) -> list[str]:
+    """What is wrong with the prices that the figures are made from."""
+    return [*scored.panel.notes, *health.summary(scored.period[0], data.calendar)]

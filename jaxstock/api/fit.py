@@ -1,36 +1,23 @@
 """`jaxstock.fit`: train, judge, and write the run folder."""
 
-import functools
+import contextlib
 import os
 import time
-from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-import pandas as pd
-
-from jaxstock.api import run_report
+from jaxstock.api.job import Job
 from jaxstock.api.run import Run
 from jaxstock.config import Config, HostsConfig
-from jaxstock.data import health
 from jaxstock.data.inputs.preparation import Preparation
-from jaxstock.data.panel import Panel
 from jaxstock.errors import JaxstockError
-from jaxstock.evaluation.scored import Scored
 from jaxstock.pipeline.execution import execute
-from jaxstock.pipeline.prices import prepare
-from jaxstock.pipeline.processes import Team, join
-from jaxstock.pipeline.score_table import long_frame
+from jaxstock.pipeline.ignored import ignored
+from jaxstock.pipeline.prices import files_read, prepare
+from jaxstock.pipeline.processes import join
 from jaxstock.pipeline.settings import configure
-from jaxstock.report.page import render
-from jaxstock.report.progress import epoch_progress
-from jaxstock.report.terminal import show
-from jaxstock.runs import folder_format
-from jaxstock.tasks import get_task
-
-# Bars kept with a run beyond its window: well over what the slowest built-in feature looks back.
-_RECENT_BARS = 450
+from jaxstock.runs import destination, folder_format, resuming
+from jaxstock.runs.folder_format import RUN
 
 
 def fit(
@@ -53,81 +40,59 @@ def fit(
         config: A Config, a config file, or the name of a shipped one.
         out: The run folder to write. Without one, nothing is written; see `Run.save`.
         resume: Go on from the checkpoints in `out`.
-        overwrite: Replace a run that is in `out`.
+        overwrite: Replace a run that is in `out`, once the new one is whole.
         quiet: Print nothing.
         hosts: For a run over several processes, each of which makes this same call.
-        fields: Config fields, such as `seeds=5`, `data={"horizon": 5}` or `train={"epochs": 10}`.
+        fields: Config fields, such as `trade=True`, `seeds=5` or `data={"horizon": 5}`.
     """
     folder = Path(out).absolute() if out is not None else None
     if resume and not folder:
         raise JaxstockError("resume=True needs `out`, the folder of the run to go on with.")
     config = configure(model, config, **fields)
-    with join(hosts or HostsConfig(), config) as team:
+    with join(hosts or HostsConfig(), config) as team, contextlib.ExitStack() as stack:
+        quiet = quiet or not team.first
         if folder:
-            team.on_first(lambda: folder_format.check_free(folder, resume, overwrite))
-        return _fit(prices, config, folder, resume, quiet or not team.first, team)
+            team.on_first(lambda: destination.check_free(folder, RUN, resume, overwrite))
+        job = _job(prices, config, quiet)
+        team.require_same([resuming.identity(job.config.stored), job.provenance["data"]])
+        resumed = bool(resume and folder and (folder / RUN.marker).exists())
+        place = folder and Path(team.on_first(lambda: _open(stack, folder, job, resume, overwrite)))
 
+        def start(preparation: Preparation) -> None:
+            if place:
+                team.on_first(lambda: job.begin(place))
+            job.announce(preparation)
 
-def _fit(
-    prices: Any, given: Config, folder: Path | None, resume: bool, quiet: bool, team: Team
-) -> Run:
-    started, used = time.monotonic(), time.process_time()
-    resumed = bool(resume and folder and (folder / "config.json").exists())
-    config, panel = prepare(prices, given)
-    provenance = folder_format.provenance_of(panel)
-    team.require_same([folder_format.identity(config.stored), provenance["data"]])
-    warnings = (*panel.notes, *health.summary(panel, config.data.calendar))
+        def checkpoints(fold: int) -> Path | None:
+            return place and folder_format.fold_folder(place, fold)
 
-    def start(preparation: Preparation) -> None:
-        if folder:
-            team.on_first(lambda: folder_format.begin(folder, config.stored, provenance, resume))
-        if not quiet:
-            show([run_report.set_up(config, panel, preparation, warnings)])
-
-    quality = get_task(config.task).quality_name
-    with epoch_progress(config.train.epochs, quality, config.walk.folds > 1) as progress:
-        outcome = execute(
-            config,
-            panel,
-            lambda fold: folder and folder_format.fold_folder(folder, fold),
-            (lambda _: None) if quiet else progress,
-            start,
-        )
-
-    spent = {"seconds": time.monotonic() - started, "cpu_seconds": time.process_time() - used}
-    sections = functools.cache(lambda: run_report.sections(config, panel, outcome, warnings))
-    baselines = [name for name in outcome.scored["test"].scores if name != "model"]
-    run = Run(
-        config=config.stored,
-        provenance=provenance | {"time": spent | {"resumed": resumed}},
-        metrics=outcome.metrics,
-        predictions=_frame(outcome.scored, "model"),
-        baselines=pd.concat(
-            [_frame(outcome.scored, name).assign(name=name) for name in baselines],
-            ignore_index=True,
-        ),
-        history=outcome.history,
-        folds=outcome.folds,
-        recent=_recent(panel, _RECENT_BARS + config.data.window),
-        folder=folder,
-        report=lambda: render(run_report.title(config), sections(), simulated=panel.simulated),
-    )
-    if folder:
-        team.on_first(lambda: folder_format.write(folder, run, run.report()))
-    if not quiet:
-        show([section for section in sections() if section.brief])
-        where = f" The report is {folder / 'report.html'}" if folder else ""
-        print(f"\nDone in {time.monotonic() - started:.0f} s.{where}")
+        with job.progress() as on_epoch:
+            outcome = execute(job.config, job.panel, checkpoints, on_epoch, start)
+        run, sections = job.finish(outcome, folder, resumed)
+        if place:
+            team.on_first(lambda: job.write(run, place))
+            team.on_first(stack.close)
+    job.conclude(sections, folder)
     return run
 
 
-def _recent(panel: Panel, bars: int) -> Panel:
-    """The last bars: so many of each symbol that still trades, within reason for a thin one."""
-    counts = panel.present[::-1, panel.present[-1]].cumsum(axis=0)
-    enough = (counts >= np.minimum(counts[-1], bars)).all(axis=1)
-    return panel.take(slice(-int(np.clip(enough.argmax() + 1, bars, 6 * bars)), None))
+def _job(prices: Any, given: Config, quiet: bool) -> Job:
+    clocks = (time.monotonic(), time.process_time())
+    config, panel = prepare(prices, given)
+    return Job(config, panel, tuple(ignored(given, config, panel)), quiet, clocks)
 
 
-def _frame(scored: Mapping[str, Scored], name: str) -> pd.DataFrame:
-    parts = [long_frame(s.panel, s.rows, s.scores[name], s.labels, k) for k, s in scored.items()]
-    return pd.concat(parts, ignore_index=True)
+def _open(
+    stack: contextlib.ExitStack, folder: Path, job: Job, resume: bool, overwrite: bool
+) -> str:
+    """Lock the folder until the stack closes, and give the place to write to."""
+    config = job.config.stored
+    destination.refuse_inputs(folder, files_read(config.data, config.backtest.benchmark), RUN)
+
+    def is_wanted(staging: Path) -> bool:
+        return not resuming.differences(staging, config)
+
+    place = stack.enter_context(folder_format.writing(folder, resume, overwrite, is_wanted))
+    if resume and (place / RUN.marker).exists():
+        resuming.check(place, config, job.provenance)
+    return str(place)

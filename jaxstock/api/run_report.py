@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 
+import numpy as np
 import pandas as pd
 
 from jaxstock.config import Config, Resolved
@@ -11,6 +12,7 @@ from jaxstock.data.panel import STANDARD_FIELDS, Panel, stamp
 from jaxstock.errors import listing
 from jaxstock.pipeline.execution import Outcome
 from jaxstock.pipeline.settings import has_network, is_model, model_title
+from jaxstock.portfolio.rules import strategy_of
 from jaxstock.report.blocks import Section, Table, Text
 from jaxstock.report.learnt import what_was_learnt
 from jaxstock.report.training import learning_curves
@@ -40,7 +42,8 @@ def set_up(config: Resolved, panel: Panel, fitted: Preparation, health: Sequence
         f"Data: {panel.shape[1]:,} {'simulated ' * panel.simulated}symbol(s), {panel.shape[0]:,} "
         f"bars from {stamp(panel.dates[0])} to {stamp(panel.dates[-1])}, "
         f"with {', '.join(panel.fields)}.",
-        f"Task: {config.task}, {data.horizon} bar(s) ahead, from a window of {data.window}.",
+        f"Task: {config.task}, {data.horizon} bar(s) ahead, from a window of {data.window}."
+        + f" Labels start at the {data.entry.replace('_', ' ')}." * (data.entry != "close"),
         f"Split: {periods}."
         + f" Refitted {config.walk.folds} times, {config.walk.mode}." * (config.walk.folds > 1),
         f"Features ({len(fitted.features)}): {listing(fitted.features, 6)}."
@@ -50,10 +53,24 @@ def set_up(config: Resolved, panel: Panel, fitted: Preparation, health: Sequence
     ]
     if getattr(config.model, "prices_only", False):
         lines[3:] = ["The model reads only the closing prices. The baselines also read features."]
+    if panel.members is not None:
+        counts = panel.members.sum(axis=1)
+        lines.append(f"Universe: usually {np.median(counts):,.0f} members on a bar.")
+    if config.trade:
+        lines.append(_for_trading(config))
     if fitted.excluded:
         lines.append(f"Left out, going by the training period: {listing(fitted.excluded, 20)}.")
     warnings = [Text(text, warning=True) for text in (*cautions(config, panel), *health)]
     return Section("Data and set-up", [Text("\n".join(lines)), *warnings])
+
+
+def _for_trading(config: Resolved) -> str:
+    data, rules = config.data, config.backtest
+    return (
+        f"With --trade this run has: --data.entry {data.entry} --data.horizon {data.horizon} "
+        f"--data.features {_spell(data.features)} --backtest.strategy {strategy_of(rules, 'rank')} "
+        f"--backtest.costs {rules.costs or 'flat'}."
+    )
 
 
 def cautions(config: Config, panel: Panel) -> list[str]:
@@ -86,7 +103,9 @@ def sections(
 def _seeds(config: Config, outcome: Outcome) -> Section:
     seeds = config.seed_numbers
     test = outcome.metrics["test"]["model"]
-    names = [name for name in get_task(config.task).headline if name in test]
+    names = [name for name in get_task(config.task).headline if f"{name}_seed_{seeds[-1]}" in test]
+    if not names:
+        return Section("Seeds", [])
     frame = pd.DataFrame({name: [test[f"{name}_seed_{seed}"] for seed in seeds] for name in names})
     summary = frame.agg(["mean", "std", "min", "max"]).T.rename_axis("metric")
     table = Table(summary, f"Each of the {config.seeds} seeds alone, on the test period.")

@@ -8,7 +8,7 @@ from collections.abc import Callable, Mapping
 from typing import Any, NoReturn, TypeVar
 
 from jaxstock.config import Config
-from jaxstock.config.fields import hint_of, leaves, override
+from jaxstock.config.fields import hint_of, leaves, options, override
 from jaxstock.errors import JaxstockError, unknown
 
 T = TypeVar("T")
@@ -44,6 +44,19 @@ def add_flags(
         return override(base, changes, prefix)
 
     return apply
+
+
+def add_trust(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--trust",
+        action="store_true",
+        help="import the Python code that the run names, though someone else made the run",
+    )
+
+
+def given(arguments: argparse.Namespace, section: Any, prefix: str) -> dict[str, Any]:
+    """The fields of a parsed section whose flags were passed."""
+    return {k: v for k, v in options(section).items() if f"{prefix}.{k}" in vars(arguments)}
 
 
 def parse_own(parser: argparse.ArgumentParser, argv: list[str]) -> argparse.Namespace:

@@ -4,12 +4,11 @@ import argparse
 from pathlib import Path
 
 from jaxstock.cli import flags
-from jaxstock.config.fields import options
-from jaxstock.config.source import SourceConfig
-from jaxstock.errors import JaxstockError, listing
+from jaxstock.config.new_prices import NewPrices
+from jaxstock.errors import listing
 
-# Without --out, the terminal shows this many rows from each end.
-_SHOWN = 15
+# Of a longer table than the first number, the terminal shows the second from each end.
+_MOST_ROWS, _SHOWN = 60, 15
 
 
 def main(argv: list[str]) -> int:
@@ -19,27 +18,39 @@ def main(argv: list[str]) -> int:
     parser.add_argument("run", metavar="RUN", help="a run folder")
     parser.add_argument("--out", type=Path, metavar="FILE.csv", help="write all scores here")
     parser.add_argument("--date", help="score as of this bar, not the newest")
-    arguments, source = flags.parse(parser, argv, SourceConfig(), prefix="data")
-    if arguments.out and source.path and arguments.out.resolve() == Path(source.path).resolve():
-        raise JaxstockError(f"--out {arguments.out} would replace the prices. Name another file.")
+    parser.add_argument("--start", metavar="DATE", help="score every bar from this date on")
+    parser.add_argument(
+        "--end", metavar="DATE", help="the last date to score; by default the newest"
+    )
+    flags.add_trust(parser)
+    arguments, source = flags.parse(parser, argv, NewPrices(), prefix="data")
 
     import pandas as pd
 
+    from jaxstock.api.predict import refuse_as_output
     from jaxstock.api.run import load
     from jaxstock.data.spreadsheet import write_csv
     from jaxstock.report.blocks import Section, Table, Text
     from jaxstock.report.terminal import show
 
-    reading = {k: v for k, v in options(source).items() if f"data.{k}" in vars(arguments)}
-    scores = load(arguments.run).predict(date=arguments.date, **reading)
-    about = scores.attrs
-    shown = scores.drop(columns="date").set_index("symbol")
-    cut = len(shown) > 2 * _SHOWN
+    run, reading = (
+        load(arguments.run, trust=arguments.trust),
+        flags.given(arguments, source, "data"),
+    )
+    refuse_as_output(arguments.out, run, reading)
+    scores = run.predict(date=arguments.date, start=arguments.start, end=arguments.end, **reading)
+    about, bars = scores.attrs, scores["date"].nunique()
+    shown = scores[scores["date"] == scores["date"].max()].drop(columns="date").set_index("symbol")
+    cut = len(shown) > _MOST_ROWS
     caption = f"The first and last {_SHOWN} of {len(shown):,} rows; --out FILE.csv gives all." * cut
     blocks: list[Text | Table] = [
-        Text(f"As of the bar of {about['as_of']}, for the period {about['period']}."),
+        Text(
+            f"As of the bar of {about['as_of']}, for the period {about['period']}."
+            + f" It is the last of {bars:,} bars that were scored." * (bars > 1)
+            + f" The model last learnt from bars up to {about['learnt_until']}."
+        ),
         Table(pd.concat([shown.head(_SHOWN), shown.tail(_SHOWN)]) if cut else shown, caption),
-        *(Text(note, warning=True) for note in about["notes"]),
+        *(Text(note, warning=True) for note in (*about["notes"], *about["health"])),
     ]
     by_reason: dict[str, list[str]] = {}
     for symbol, reason in about["skipped"].items():

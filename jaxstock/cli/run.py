@@ -20,6 +20,7 @@ def main(argv: list[str]) -> int:
     )
     parser.add_argument("--resume", action="store_true", help="go on from the last checkpoint")
     parser.add_argument("--overwrite", action="store_true", help="replace the run in --out")
+    flags.add_trust(parser)
     hosts_of = flags.add_flags(parser, HostsConfig(), "hosts")
     arguments, config = flags.parse_config(parser, argv, _stored(argv))
 
@@ -38,13 +39,19 @@ def _stored(argv: list[str]) -> Config | None:
     out = flags.peek(argv, "--out")
     if "--resume" not in argv or flags.peek(argv, "--config") or not out:
         return None
-    if not (Path(out) / "config.json").exists():
-        return None
 
-    from jaxstock.runs.config_json import decode, restore
-    from jaxstock.runs.folder_format import read_header
+    from jaxstock.runs.config_json import decode
+    from jaxstock.runs.destination import STAGING
+    from jaxstock.runs.folder_format import RUN, read_header
+    from jaxstock.runs.own_code import restore
+    from jaxstock.runs.trust import trust_of
 
-    return restore(decode(read_header(Path(out))["config"]))
+    # An --overwrite that was cut short is the newer of two runs in the folder.
+    for folder in (Path(out, STAGING), Path(out)):
+        if (folder / RUN.marker).exists():
+            header = read_header(folder)
+            return restore(decode(header["config"]), trust_of(Path(out), header, "--trust" in argv))
+    return None
 
 
 def _default_folder(arguments: argparse.Namespace, config: Config) -> Path:

@@ -17,6 +17,10 @@ T = TypeVar("T")
 _NOT_OPTIONS = ("parent", "name")
 
 
+class Default(float):
+    """A number that the user did not give, and that a data set's own may therefore replace."""
+
+
 def options(section: Any) -> dict[str, Any]:
     """A dataclass's own fields and their values."""
     hidden = _NOT_OPTIONS if hasattr(section, "apply") else ()
@@ -77,8 +81,8 @@ def checked(section: T) -> T:
 def _convert(value: Any, hint: Any, flag: str) -> Any:
     """A value from Python, JSON or the command line, as the field's type."""
     origin, arguments = typing.get_origin(hint), typing.get_args(hint)
-    if value is None:
-        return None
+    if value is None or isinstance(value, Default):
+        return value
     if origin is Literal and value not in arguments:
         raise unknown(f"--{flag}", str(value), map(str, arguments))
     if origin is tuple:
@@ -102,7 +106,11 @@ def _scalar(value: Any, kind: type, flag: str) -> Any:
             return {"true": True, "1": True, "false": False, "0": False}[str(value).lower()]
         if kind is int and not isinstance(value, str | numbers.Integral):
             raise ValueError
-        return kind(value)
-    except (KeyError, TypeError, ValueError):
+        number = kind(value)
+    except (KeyError, OverflowError, TypeError, ValueError):
         wanted = {bool: "true or false", int: "a whole number", float: "a number"}[kind]
         raise JaxstockError(f"--{flag} takes {wanted}, not {value!r}.") from None
+    # Counts are held in 32 bits on the devices. NaN fails this comparison too.
+    if not abs(number) < (2**31 if kind is int else 1e30):
+        raise JaxstockError(f"--{flag} takes a finite number of ordinary size, not {value!r}.")
+    return number

@@ -72,6 +72,8 @@ class SplitConfig:
         end: Last date used.
         shares: The three periods' shares of the bars, where no dates are given.
         bars: In place of dates: each symbol's own bars in each period, counted back from the end.
+            Unless a model fits each symbol alone, validation and the test start
+            on one date for all.
     """
 
     train: str | None = None
@@ -160,6 +162,8 @@ class Config:
         seeds: Networks to train and average.
         devices: Accelerators to use on each host; by default all. A CPU simulates this many.
         shard: What to split over them. By default seeds or dates if there are enough, else stocks.
+        trade: Defaults for someone who means to trade: a label of about a week from the fill,
+            slower features, the optimised strategy and estimated costs.
     """
 
     model: Any = "hermes"
@@ -173,6 +177,7 @@ class Config:
     walk: WalkConfig = field(default_factory=WalkConfig)
     backtest: BacktestConfig = field(default_factory=BacktestConfig)
     forecast: ForecastConfig = field(default_factory=ForecastConfig)
+    trade: bool = field(default=False, kw_only=True)
 
     def __post_init__(self) -> None:
         require(self.seeds > 0, "seeds", f"above 0, not {self.seeds}")

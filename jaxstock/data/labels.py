@@ -3,8 +3,10 @@
 import numpy as np
 from jaxtyping import Bool, Float, Int
 
+from jaxstock.config.resolved import ResolvedData
 from jaxstock.data.panel import Panel
 from jaxstock.data.tradability import at_limit, halted
+from jaxstock.errors import JaxstockError
 
 
 def bars_ahead(panel: Panel, bars: int, calendar: str | None) -> Int[np.ndarray, "dates stocks"]:
@@ -34,10 +36,23 @@ def forward_returns(
     It runs from the close of t or the open of t + 1 to the close of t + horizon, or from the close
     of t + 1 to the close of t + 1 + horizon.
     """
+    if entry == "next_open" and "open" not in panel.fields:
+        raise JaxstockError(
+            "--data.entry next_open needs opening prices, and these have none. Use next_close."
+        )
     bought = panel.adjusted("open") if entry == "next_open" else panel.price
     if entry != "close":
         bought = np.where(np.isnan(panel.price), np.nan, _later(bought, panel, 1, calendar))
     return _later(panel.price, panel, label_reach(horizon, entry), calendar) / bought - 1
+
+
+def member_returns(
+    panel: Panel, data: ResolvedData, limit: float | None
+) -> tuple[Float[np.ndarray, "dates stocks"], Float[np.ndarray, "dates stocks"]]:
+    """The forward returns of each bar's members; and those of them that could be entered."""
+    returns = forward_returns(panel, data.horizon, data.calendar, data.entry)
+    returns = np.where(panel.in_universe, returns, np.nan)
+    return returns, np.where(can_enter(panel, data.entry, limit, data.calendar), returns, np.nan)
 
 
 def can_enter(

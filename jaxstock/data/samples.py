@@ -18,9 +18,11 @@ class Inputs:
 
     Attributes:
         features: Scaled and finite, with zero for "unknown".
-        live: Who gets a score: symbols with a price at this bar and `window` bars of history.
+        live: Who gets a score: members with a price at this bar and `window` bars of history.
         groups: 1 where a stock belongs to a group.
         trained_symbols: Those that training saw, for a model with a parameter for each.
+        places: Where clusters are kept current: each cell's column of `groups`, or -1 for none.
+            A network is then given the groups of its bar.
     """
 
     panel: Panel
@@ -31,6 +33,7 @@ class Inputs:
     groups: Float[np.ndarray, "stocks groups"]
     group_names: tuple[str, ...]
     trained_symbols: tuple[str, ...] = ()
+    places: Int[np.ndarray, "dates stocks"] | None = None
 
     @property
     def slots(self) -> tuple[int, ...]:

@@ -35,11 +35,13 @@ def assign(panel: Panel, edges: Edges, reach: int, calendar: str | None) -> Spli
 
 def parse_date(text: object, flag: str) -> pd.Timestamp:
     try:
-        date = pd.Timestamp(str(text))
-    except ValueError:
+        date = pd.Timestamp(str(text)).as_unit("ns")
+    except (OverflowError, ValueError):
         date = pd.NaT
     if pd.isna(date):
-        raise JaxstockError(f"--{flag}: {text!r} is not a date. Write it as 2020-12-31.")
+        raise JaxstockError(
+            f"--{flag}: {text!r} is not a date of the years 1678 to 2261. Write it as 2020-12-31."
+        )
     return date.tz_localize(None)
 
 
@@ -75,13 +77,14 @@ def with_dates(split: SplitConfig, panel: Panel) -> SplitConfig:
     )
 
 
-def find_edges(split: SplitConfig, panel: Panel) -> Edges:
-    """The edges of a split that has its three dates, or its `bars`."""
+def find_edges(split: SplitConfig, panel: Panel, pooled: bool = True) -> Edges:
+    """The edges of a split that has its three dates, or its `bars`.
+
+    A `pooled` model learns from all symbols at once, so all must leave training on one date.
+    """
     end = len(panel.dates)
     if split.bars:
-        back = np.cumsum(split.bars[::-1])[::-1]
-        own = [np.append(np.flatnonzero(priced), end) for priced in np.isfinite(panel.price).T]
-        return np.array([[*bars[np.maximum(len(bars) - 1 - back, 0)], end] for bars in own]).T
+        return _counted_back(split.bars, panel, pooled)
     times = [parse_date(getattr(split, name), f"split.{name}") for name in PERIODS]
     if times != sorted(times):
         raise JaxstockError(
@@ -115,6 +118,29 @@ def walk_forward(edges: Edges, walk: WalkConfig) -> list[Edges]:
         raise JaxstockError(f"--walk.folds {walk.folds} is more than the {length} test bars.")
     moves = np.array([[walk.mode == "rolling"], [1], [1], [0]])
     return [edges + moves * (fold * length // walk.folds) for fold in range(walk.folds)]
+
+
+def pooled_edges(edges: Edges) -> Edges:
+    """Edges at which training and validation end before any symbol's next period starts."""
+    trains = edges[0] < edges[1]
+    shared = edges.copy()
+    if trains.any():
+        shared[1:3] = edges[1:3, trains].min(axis=1, keepdims=True)
+    return np.minimum.accumulate(shared[::-1])[::-1]
+
+
+def _counted_back(counts: tuple[int, int, int], panel: Panel, pooled: bool) -> Edges:
+    """Each symbol's own last bars. If pooled, the latest to start validation sets it for all."""
+    end, back = len(panel.dates), np.cumsum(counts[::-1])[::-1]
+    own = [np.append(np.flatnonzero(priced), end) for priced in np.isfinite(panel.price).T]
+    edges = np.array([[*bars[np.maximum(len(bars) - 1 - back, 0)], end] for bars in own]).T
+    trains = edges[0] < edges[1]
+    if not (pooled and trains.any()):
+        return edges
+    edges[1:3] = edges[1:3, trains].max(axis=1, keepdims=True)
+    before = [bars[bars < edges[1, 0]][-counts[0] :] for bars in own]
+    edges[0] = [bars[0] if len(bars) else edges[1, 0] for bars in before]
+    return edges
 
 
 def _position(panel: Panel, split: SplitConfig, name: str) -> int:

@@ -22,7 +22,7 @@ def altered(panel: Panel, row: int) -> Panel:
     """The panel with another future after this bar.
 
     Prices jump at once and then swing far above and below their range, so that every mean, spread
-    and extreme moves. A tenth of the symbols delist.
+    and extreme moves. A tenth of the symbols delist, and a universe has other members.
     """
     random = np.random.default_rng(row)
     shape = (len(panel.dates) - row - 1, len(panel.symbols))
@@ -38,7 +38,12 @@ def altered(panel: Panel, row: int) -> Panel:
         else:
             future += 100 * noise  # A flag that is always zero must move too.
         fields[name] = np.concatenate([values[: row + 1], future])
-    return dataclasses.replace(panel, fields=fields)
+    if (members := panel.members) is not None:
+        members = members.copy()
+        members[row + 1 :] = members[row + 1 :, random.permutation(shape[1])]
+    if (benchmark := panel.benchmark) is not None:
+        benchmark = benchmark * np.append(np.ones(row + 1), np.exp(np.sin(phase[:, 0]) + 0.1))
+    return dataclasses.replace(panel, fields=fields, members=members, benchmark=benchmark)
 
 
 def moved(before: np.ndarray, after: np.ndarray) -> Bool[np.ndarray, "..."]:

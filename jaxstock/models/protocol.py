@@ -19,7 +19,9 @@ Either kind may also have:
   is its fitted state. A network's is the mean, over validation bars, of what its
   `explain(window, mask, groups)` method returns.
 
-An estimator that ignores features and groups says so with `prices_only = True`. One that has
+An estimator that ignores features and groups says so with `prices_only = True`. One that fits each
+symbol on its own bars alone says `pooled = False`, and may then have other dates for each under
+`split.bars`. One that has
 `refit(state, samples)` can take part in `train.refit_epochs`: it learns from `samples.train` and
 `samples.valid` together, and keeps the choices that `state` records.
 

@@ -10,14 +10,16 @@ import pandas as pd
 from jaxtyping import Bool
 
 from jaxstock.config import Resolved
-from jaxstock.data.inputs.preparation import make_inputs, with_history
+from jaxstock.data.inputs.preparation import Preparation, make_inputs, with_history
 from jaxstock.data.panel import Panel
 from jaxstock.data.samples import Arrays, Inputs, at_rows, blank, rows_of
-from jaxstock.data.splits import Edges, assign, check_lengths, find_edges, walk_forward
+from jaxstock.data.splits import Edges, assign, check_lengths, walk_forward
 from jaxstock.evaluation.scored import Metrics, Scored
+from jaxstock.models.registry import registered_name
 from jaxstock.pipeline import folds
-from jaxstock.pipeline.fitters import Fitter, OnEpoch, States, score, unheard
+from jaxstock.pipeline.fitters import Fitter, OnEpoch, Record, States, Tables, score, unheard
 from jaxstock.pipeline.folds import Fold
+from jaxstock.pipeline.settings import has_network, models_of
 from jaxstock.portfolio.trading import Backtests
 from jaxstock.tasks import Rows, get_task
 
@@ -33,6 +35,17 @@ class Part:
     rows: Rows
     scores: Mapping[str, Arrays]
     seeds: Sequence[Arrays]
+
+
+@dataclass(frozen=True, eq=False)
+class Fitted:
+    """One fold's training. States are by name: as validation chose them, and after any refit."""
+
+    fold: Fold
+    chosen: Mapping[str, States]
+    final: Mapping[str, States]
+    history: Sequence[Record]
+    learnt: Tables
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,13 +65,14 @@ def execute(
     panel: Panel,
     checkpoints: Callable[[int], Path | None] = lambda fold: None,
     on_epoch: OnEpoch = unheard,
-    on_start: Callable[[folds.Preparation], None] = lambda preparation: None,
+    on_start: Callable[[Preparation], None] = lambda preparation: None,
 ) -> Outcome:
     """Fit and score every fold. `on_start` is called once all is checked, just before training."""
     task = get_task(config.task)
     schedule = plan(config, panel)
     fitters = folds.all_fitters(config)
     whole = assign(panel, schedule[0], task.reach(config), config.data.calendar)
+    labels = task.label(panel, config).values
     # A fold scores from the last bar that it has seen until the next fold takes over.
     takeovers = [edges[2].max() - 1 for edges in schedule[1:]]
     owner = np.searchsorted(takeovers, np.arange(len(panel.dates)), side="right")[:, None]
@@ -66,47 +80,77 @@ def execute(
     fitted, history = [], []
     parts: dict[str, list[Part]] = {"valid": [], "test": []}
     for index, edges in enumerate(schedule):
-        preparation, samples = folds.make_samples(config, panel, edges, cache=True)
-        if index == 0:
-            fitters["model"].check(samples)
-            on_start(preparation)
-        chosen, final = {}, {}
-        for name, fitter in fitters.items():
-            chosen[name], records = fitter.fit(
-                samples, checkpoints(index), _in_fold(on_epoch, index)
-            )
-            final[name] = fitter.refit(chosen[name], samples)
-            history += [{"fold": index} | record for record in records]
-        if index == len(schedule) - 1:
-            learnt = fitters["model"].explain(chosen["model"][0], samples)
-        fitted.append(Fold(preparation, final["model"], samples.inputs.panel.dates[-1]))
-        del samples  # A large universe has no room for two copies of its features.
-
-        inputs = make_inputs(panel, config.data, preparation, cache=True)
+        start = on_start if index == 0 else lambda preparation: None
+        made = fit_fold(config, panel, edges, checkpoints(index), _in_fold(on_epoch, index), start)
+        fitted.append(made.fold)
+        history += [{"fold": index} | record for record in made.history]
         cells = {"valid": whole.valid & (index == 0), "test": whole.test & (owner == index)}
+        first = first_needed(config, (cells["valid"] | cells["test"]).any(axis=1).argmax())
+        inputs = make_inputs(panel, config.data, made.fold.preparation, cache=True, first=first)
         # Validation is scored by the models as they were before they learnt from it.
-        for (split, marked), states in zip(cells.items(), (chosen, final), strict=True):
+        for (split, marked), states in zip(cells.items(), (made.chosen, made.final), strict=True):
             if (marked & inputs.live).any():
-                parts[split].append(_score(fitters, states, inputs, marked & inputs.live))
+                parts[split].append(score_part(fitters, states, inputs, marked & inputs.live))
         del inputs
 
-    labels = task.label(panel, config).values
-    scored, seeds, data = {}, {}, config.data
-    for split, pieces in parts.items():
-        part = _join(pieces)
-        known = at_rows(labels, part.rows, getattr(whole, split))
-        scored[split] = Scored(panel, part.rows, part.scores, known, data.horizon, data.entry)
-        seeds[split] = part.seeds
-    backtests = task.trade(scored, config)
-    metrics = {k: _measure(scored[k], backtests.get(k, {}), seeds[k], config) for k in scored}
+    joined = {split: join(pieces) for split, pieces in parts.items()}
+    known = {k: at_rows(labels, part.rows, getattr(whole, k)) for k, part in joined.items()}
     log = pd.DataFrame(history, columns=list(history[0]) if history else _HISTORY)
-    return Outcome(tuple(fitted), scored, backtests, metrics, log, learnt)
+    return Outcome(tuple(fitted), *judge(config, panel, joined, known), log, made.learnt)
+
+
+def fit_fold(
+    config: Resolved,
+    panel: Panel,
+    edges: Edges,
+    folder: Path | None = None,
+    on_epoch: OnEpoch = unheard,
+    on_start: Callable[[Preparation], None] = lambda preparation: None,
+    names: Sequence[str] | None = None,
+) -> Fitted:
+    """Fit the model and the baselines, or those in `names`. `folder` holds the checkpoints."""
+    fitters = folds.all_fitters(config)
+    preparation, samples = folds.make_samples(config, panel, edges, cache=True)
+    fitters["model"].check(samples)
+    on_start(preparation)
+    chosen, final, history = {}, {}, []
+    for name in names or fitters:
+        fitter = fitters[name]
+        seen = samples if name == "model" else folds.for_baselines(config, samples, edges)
+        chosen[name], records = fitter.fit(seen, folder, on_epoch)
+        final[name] = fitter.refit(chosen[name], seen)
+        history += records
+    fold = Fold(preparation, final.get("model", ()), samples.inputs.panel.dates[-1])
+    learnt = fitters["model"].explain(chosen["model"][0], samples) if fold.states else {}
+    return Fitted(fold, chosen, final, history, learnt)
+
+
+def first_needed(config: Resolved, row: int) -> int:
+    """The first bar whose features are needed to score from `row` on."""
+    # Our own rankers look no further back than their window. Any other estimator may.
+    bounded = config.task == "rank" and all(
+        registered_name(model) or has_network(model) for model in models_of(config)
+    )
+    return max(int(row) - config.data.window, 0) * bounded
+
+
+def judge(
+    config: Resolved, panel: Panel, parts: Mapping[str, Part], labels: Mapping[str, Arrays]
+) -> tuple[Mapping[str, Scored], Mapping[str, Backtests], Mapping[str, Metrics]]:
+    """Each split's scores beside its labels, its backtests and its metrics."""
+    horizon, entry = config.data.horizon, config.data.entry
+    scored = {
+        k: Scored(panel, p.rows, p.scores, labels[k], horizon, entry) for k, p in parts.items()
+    }
+    backtests = get_task(config.task).trade(scored, config)
+    metrics = {k: _measure(scored[k], backtests.get(k, {}), parts[k].seeds, config) for k in scored}
+    return scored, backtests, metrics
 
 
 def plan(config: Resolved, panel: Panel) -> list[Edges]:
     """Each fold's edges, after checking that the data can serve the config."""
     task, window = get_task(config.task), config.data.window
-    edges = find_edges(config.split, panel)
+    edges = folds.edges_of(config, panel)
     check_lengths(edges, window, task.reach(config))
     tested = assign(panel, edges, task.reach(config), config.data.calendar).test
     folds.require_symbols(tested & with_history(panel, window), "test", config)
@@ -118,16 +162,18 @@ def _in_fold(on_epoch: OnEpoch, index: int) -> OnEpoch:
     return lambda record: on_epoch({"fold": index} | record)
 
 
-def _score(
+def score_part(
     fitters: Mapping[str, Fitter], states: Mapping[str, States], inputs: Inputs, cells: Cells
 ) -> Part:
     rows = rows_of(cells)
     found = {name: score(fitter, states[name], inputs, rows) for name, fitter in fitters.items()}
     scores = {name: blank(ensemble, cells[rows]) for name, (ensemble, _) in found.items()}
-    return Part(rows, scores, [blank(seed, cells[rows]) for seed in found["model"][1]])
+    return Part(
+        rows, scores, [blank(seed, cells[rows]) for seed in found.get("model", ({}, []))[1]]
+    )
 
 
-def _join(parts: Sequence[Part]) -> Part:
+def join(parts: Sequence[Part]) -> Part:
     def stack(pieces: Sequence[Arrays]) -> Arrays:
         return {name: np.concatenate([piece[name] for piece in pieces]) for name in pieces[0]}
 
@@ -147,7 +193,7 @@ def _measure(
     alone = [
         task.measure(dataclasses.replace(scored, scores={"model": s}), {}, config) for s in seeds
     ]
-    for seed, figures in enumerate(alone or [metrics], config.train.seed):
+    for seed, figures in enumerate(alone or [metrics] * (config.seeds == 1), config.train.seed):
         model = figures["model"]
         metrics["model"] |= {
             f"{key}_seed_{seed}": model[key] for key in task.headline if key in model

@@ -1,20 +1,23 @@
 """One training and validation period: its samples, who is fitted on them, and what is kept."""
 
+import dataclasses
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
-from jaxstock.config import Resolved
+from jaxstock.config import Config, Resolved
 from jaxstock.data.inputs.preparation import Preparation, fit_inputs
 from jaxstock.data.panel import Panel
 from jaxstock.data.samples import Labels, Samples, blank
-from jaxstock.data.splits import Edges, assign, check_lengths
+from jaxstock.data.splits import Edges, assign, check_lengths, find_edges, pooled_edges
 from jaxstock.errors import JaxstockError
 from jaxstock.models.protocol import State
 from jaxstock.pipeline.ensemble_fitter import EnsembleFitter
 from jaxstock.pipeline.fitters import Fitter, single_fitter
-from jaxstock.tasks import get_task
+from jaxstock.pipeline.settings import models_of
+from jaxstock.tasks import Rows, get_task
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,6 +34,22 @@ class Fold:
     fitted_until: pd.Timestamp
 
 
+def scorers(folds: Sequence[Fold], panel: Panel, rows: Rows) -> list[tuple[Fold, Rows]]:
+    """These bars, shared out: each goes to the newest fold that has seen no bar after it."""
+    later = pd.DatetimeIndex([fold.fitted_until for fold in folds[1:]]).as_unit("ns")
+    owners = later.searchsorted(panel.dates[rows], side="right")
+    return [(folds[owner], rows[owners == owner]) for owner in np.unique(owners)]
+
+
+def edges_of(config: Resolved, panel: Panel) -> Edges:
+    return find_edges(config.split, panel, is_pooled(config))
+
+
+def is_pooled(config: Config) -> bool:
+    """Whether the model learns from all symbols at once. An ensemble's weights always do."""
+    return len(models_of(config)) > 1 or getattr(config.model, "pooled", True)
+
+
 def make_samples(
     config: Resolved, panel: Panel, edges: Edges, cache: bool = False
 ) -> tuple[Preparation, Samples]:
@@ -41,7 +60,7 @@ def make_samples(
     seen = panel.present.any(axis=0)
     if not seen.all():
         panel, edges = panel.select(np.array(panel.symbols, object)[seen].tolist()), edges[:, seen]
-    training = slice(edges[0].min(), edges[1].max())
+    training = slice(edges[0].min(), pooled_edges(edges)[1].max())
     eligible = task.eligible(panel.take(training), config) if task.eligible else True
     excluded = tuple(np.array(panel.symbols, object)[np.flatnonzero(np.logical_not(eligible))])
     preparation, inputs = fit_inputs(panel, data, training, excluded, cache)
@@ -56,10 +75,27 @@ def make_samples(
     return preparation, Samples(inputs, labels, train, valid)
 
 
+def for_baselines(config: Resolved, samples: Samples, edges: Edges) -> Samples:
+    """Baselines are pooled, so where periods differ by symbol, theirs end with the earliest."""
+    if is_pooled(config):
+        return samples
+    panel, known = samples.inputs.panel, samples.train | samples.valid
+    shared = pooled_edges(edges)
+    # Symbols may have been left out, and each one's start is in `known` already.
+    ends = np.array([[0], [shared[1].max()], [shared[2].max()], [shared[3].max()]])
+    splits = assign(panel, ends, get_task(config.task).reach(config), config.data.calendar)
+    return dataclasses.replace(samples, train=splits.train & known, valid=splits.valid & known)
+
+
 def require_symbols(cells: np.ndarray, period: str, config: Resolved) -> None:
     most, need = int(cells.sum(axis=1).max()), get_task(config.task).min_symbols
     if most < need:
         other = " For a few series, use --task direction." if config.task == "rank" and most else ""
+        if cells.any(axis=0).sum() >= need or (not most and config.data.calendar == "shared"):
+            other = (
+                " If the symbols' bars fall on different dates, merge them with --data.resample, "
+                "such as W or ME, or count each one's own with --data.calendar own."
+            )
         raise JaxstockError(
             f"Too few symbols: the {config.task} task needs at least {need} at once, and the "
             f"{period} period has at most {most}. A symbol counts once it has {config.data.window} "

@@ -1,5 +1,6 @@
 """Getting the prices that a config or a caller names."""
 
+import contextlib
 import dataclasses
 import os
 from pathlib import Path
@@ -11,6 +12,7 @@ from jaxstock.config.source import SourceConfig
 from jaxstock.data.datasets import DATASETS, load_dataset
 from jaxstock.data.panel import Panel
 from jaxstock.data.splits import up_to
+from jaxstock.data.universe import ever_members, most_traded
 from jaxstock.errors import JaxstockError
 from jaxstock.pipeline.settings import has_network, resolve, with_data_set
 
@@ -23,10 +25,33 @@ def prepare(prices: Any, config: Config) -> tuple[Resolved, Panel]:
         from jaxstock.training.devices import simulate_devices
 
         simulate_devices(config.devices)
-    panel = load_panel(config.data, in_memory)
+    config = override(config, {"backtest.benchmark": pinned(config.backtest.benchmark)})
+    panel = load_panel(config.data, in_memory, config.backtest.benchmark)
     if config.split.end:
         panel = up_to(panel, config.split.end, "split.end")
+    panel = narrowed(panel, config.data)
     return resolve(config, panel), panel
+
+
+def narrowed(panel: Panel, data: DataConfig) -> Panel:
+    """Without symbols that never are members, unless a user's own feature may look at them."""
+    return panel if any(map(callable, data.features or ())) else ever_members(panel)
+
+
+def pinned(name: Any) -> Any:
+    """A file's absolute path. Anything else, such as a symbol or a market, stays as it is."""
+    is_file = isinstance(name, str) and os.path.isfile(os.path.expanduser(name))  # noqa: PTH111, PTH113
+    return str(Path(name).expanduser().absolute()) if is_file else name
+
+
+def files_read(data: SourceConfig, *others: Any) -> list[Any]:
+    """The files that `load_panel` opens for this source, with `others`."""
+    from jaxstock.data.readers import input_files
+
+    named = (data.groups, getattr(data, "universe", None), *getattr(data, "extra", ()), *others)
+    with contextlib.suppress(JaxstockError):  # Reading will say what is wrong with the path.
+        named += tuple(input_files(data.path)) if data.path else ()
+    return [data.path, *named]
 
 
 def with_source(data: DataConfig, prices: Any) -> tuple[DataConfig, Any]:
@@ -45,11 +70,33 @@ def with_source(data: DataConfig, prices: Any) -> tuple[DataConfig, Any]:
     absolute = {
         k: Path(v).expanduser().absolute() for k, v in paths.items() if v and isinstance(v, str)
     }
-    return override(data, absolute), prices
+    return override(data, absolute | {"universe": pinned(data.universe)}), prices
 
 
-def load_panel(data: DataConfig, in_memory: Any = None) -> Panel:
-    """The prices that `data` names, or those in memory, read and resampled as it says."""
+def load_panel(
+    data: DataConfig, in_memory: Any = None, benchmark: str | None = None, lenient: bool = False
+) -> Panel:
+    """The prices that `data` names, or those in memory, with their benchmark and universe.
+
+    If `lenient`, they may lack the benchmark.
+    """
+    from jaxstock.data import readers
+
+    panel = _read(data, in_memory)
+    if benchmark:
+        with contextlib.suppress(*[JaxstockError] * lenient):
+            panel = readers.with_benchmark(
+                panel, benchmark, date_format=data.date_format, decimal=data.decimal
+            )
+    # A data set with members is its own market.
+    if data.universe and not (data.universe == data.name and panel.members is not None):
+        panel = readers.with_universe(
+            panel, data.universe, data.path, date_format=data.date_format, encoding=data.encoding
+        )
+    return most_traded(panel, data.most_traded) if data.most_traded else panel
+
+
+def _read(data: DataConfig, in_memory: Any) -> Panel:
     from jaxstock.data import readers
 
     if in_memory is not None:

@@ -5,13 +5,16 @@ import os
 from collections.abc import Mapping, Sequence
 from typing import Any, cast
 
-from jaxstock.config import Config
-from jaxstock.config.fields import checked, fill, options, override
+import pandas as pd
+
+from jaxstock.config import BacktestConfig, Config
+from jaxstock.config.fields import Default, checked, fill, options, override
 from jaxstock.config.loading import load_config
 from jaxstock.config.resolved import Resolved, ResolvedData, ResolvedTrain
 from jaxstock.data.datasets import DATASETS
 from jaxstock.data.panel import Panel
 from jaxstock.data.splits import with_dates
+from jaxstock.data.tradability import open_share
 from jaxstock.errors import JaxstockError, listing, require, unknown
 from jaxstock.models.ensemble import Ensemble
 from jaxstock.models.protocol import Estimator
@@ -57,7 +60,7 @@ def with_data_set(config: Config) -> Config:
     """The config with its task, and with what its data set brings: enough to read the prices."""
     if config.data.path or config.data.tickers:
         config = override(config, {"data.name": None})
-    for model in _models(config):
+    for model in models_of(config):
         name = registered_name(model)
         tasks = MODELS[name].tasks if name else ("rank", "direction", "forecast")
         config = fill(config, {"task": getattr(model, "defaults", {}).get("task", tasks[0])})
@@ -76,10 +79,11 @@ def resolve(config: Config, panel: Panel | None = None) -> Resolved:
     config = with_data_set(config)
     if panel is not None:
         config = dataclasses.replace(config, split=with_dates(config.split, panel))
+        config = fill(config, _for_trading(config, panel)) if config.trade else config
     if not isinstance(config.model, Ensemble):
         return _single(config)
     # The first member settles the data. `train` stays open, for each member to fill.
-    alone = [_single(dataclasses.replace(config, model=member)) for member in _models(config)]
+    alone = [_single(dataclasses.replace(config, model=member)) for member in models_of(config)]
     window = max(own.data.window for own in alone)
     shared = {
         "data.window": window,
@@ -91,7 +95,7 @@ def resolve(config: Config, panel: Panel | None = None) -> Resolved:
     )
     members = tuple(
         _single(override(dataclasses.replace(stored, model=member), {"data.window": None}), window)
-        for member in _models(config)
+        for member in models_of(config)
     )
     return _typed(stored, members)
 
@@ -113,7 +117,30 @@ def _typed(config: Config, members: tuple[Resolved, ...] = ()) -> Resolved:
     return Resolved(**options(config) | narrowed, stored=config, members=members)
 
 
-def _models(config: Config) -> Sequence[Any]:
+def without_replaced_costs(defaults: Mapping[str, Any], given: BacktestConfig) -> dict[str, Any]:
+    """The dotted defaults, less those that would hide a flat cost that the user gave."""
+    hiding = ("backtest.buy_bps", "backtest.sell_bps", "backtest.costs")
+    replaced = hiding * (not isinstance(given.cost_bps, Default))
+    return {key: value for key, value in defaults.items() if key not in replaced}
+
+
+def _for_trading(config: Config, panel: Panel) -> Mapping[str, Any]:
+    """What `--trade` gives the fields that the user and the data set left open."""
+    require(config.task == "rank", "task", "rank for --trade, which trades the order of scores")
+    rules = config.backtest
+    preset = {
+        "data.entry": "next_open" if open_share(panel) > 0.9 else "next_close",
+        # About a week, over which a position has time to earn its cost.
+        "data.horizon": 5 if panel.bar_size < pd.Timedelta(days=3) else 1,
+        "data.features": ("ohlcv", "peers", "slow"),
+        "backtest.strategy": None if rules.top_k or rules.drop or rules.threshold else "optimised",
+        "backtest.costs": "estimated" if "volume" in panel.fields else None,
+    }
+    return without_replaced_costs(preset, rules)
+
+
+def models_of(config: Config) -> Sequence[Any]:
+    """An ensemble's members, or the one model."""
     return config.model.members if isinstance(config.model, Ensemble) else [config.model]
 
 
@@ -124,6 +151,8 @@ def has_network(model: Any) -> bool:
 
 
 def model_title(model: Any) -> str:
+    if isinstance(model, str):
+        return model
     return registered_name(model) or getattr(model, "title", type(model).__name__)
 
 
@@ -162,7 +191,11 @@ def _data_set_defaults(config: Config) -> Mapping[str, Any]:
         unwanted: tuple[str, ...] = ("split.valid", "split.test", "split.bars", "split.shares")
     else:
         unwanted = ("split.bars",) if config.split.valid or config.split.test else ()
-    return {key: value for key, value in defaults.items() if key not in unwanted}
+    # These hold for the data set's own bars, and for labels that are returns.
+    unwanted += ("backtest.limit", "backtest.bars_per_year") * bool(config.data.resample)
+    unwanted += ("data.entry",) * (config.task == "forecast")
+    kept = {key: value for key, value in defaults.items() if key not in unwanted}
+    return without_replaced_costs(kept, config.backtest)
 
 
 def _model_defaults(config: Config) -> list[Mapping[str, Any]]:

@@ -1,13 +1,13 @@
 """The run folder's format. Every file is plain and written atomically; metrics.json comes last."""
 
+import contextlib
 import dataclasses
 import importlib.metadata
 import json
 import platform
-import shutil
 import zipfile
-from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -19,19 +19,29 @@ from jaxstock.config import Config
 from jaxstock.data.inputs.preparation import Preparation
 from jaxstock.data.panel import Panel
 from jaxstock.data.store import open_panel, save_panel
-from jaxstock.errors import JaxstockError, listing
+from jaxstock.errors import JaxstockError
 from jaxstock.evaluation.scored import Metrics
 from jaxstock.files import atomic, read_json, write_json, write_text
 from jaxstock.pipeline.folds import Fold
+from jaxstock.portfolio.backtest import Backtest
+from jaxstock.runs import destination
 from jaxstock.runs.config_json import decode, encode
-from jaxstock.runs.destination import check_resumable, holds_results
+from jaxstock.runs.destination import Kind
 
-FORMAT = 1
+FORMAT = 2
 _TABLES = ("predictions", "baselines", "history")
-_RESULTS = ("metrics.json", "report.html", *(f"{name}.parquet" for name in _TABLES))
-_PLACES = ("data.path", "data.groups")
-# What a resumed run may change: none of these alters the epochs already trained.
-_EXTENSIBLE = ("train.epochs", "train.patience", "seeds", "backtest.", *_PLACES)
+# Format 1 lacks these, and has them empty.
+TRADED = {
+    "holdings": ["date", "symbol", "split", "weight"],
+    "trades": ["date", "symbol", "split", "weight", "cost"],
+}
+RUN = Kind(
+    "a run",
+    marker="config.json",
+    last="metrics.json",
+    others=("report.html", *(f"{name}.parquet" for name in (*_TABLES, *TRADED)), "checkpoints"),
+    progress="checkpoints/**/seed_*/*",
+)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -40,13 +50,16 @@ class Contents:
 
     Attributes:
         config: The filled-in config.
-        provenance: Library versions, the data's fingerprint and size, and the time taken.
+        provenance: Library versions, the data's fingerprint and size, the time taken, and the
+            trading settings that were `chosen` on validation data.
         metrics: {split: {name: {metric: number}}}, where name is "model" or a baseline's.
         predictions: The model's `date`, `symbol`, `split`, `score` and `label`.
         baselines: The same for the baselines, with a `name` column.
         history: Each epoch's training loss and validation quality.
         folds: What was fitted; more than one only in a walk-forward run.
         recent: The newest bars, so that the run can score without its data.
+        holdings: The backtest's `weight` of each `symbol` at each `date`'s close, by `split`.
+        trades: Each fill's `date`, `symbol`, `split`, signed change of `weight`, and `cost`.
     """
 
     config: Config
@@ -57,6 +70,10 @@ class Contents:
     history: pd.DataFrame
     folds: tuple[Fold, ...]
     recent: Panel
+    holdings: pd.DataFrame = field(
+        default_factory=lambda: traded_table("holdings", {}), kw_only=True
+    )
+    trades: pd.DataFrame = field(default_factory=lambda: traded_table("trades", {}), kw_only=True)
 
 
 def provenance_of(panel: Panel) -> dict[str, Any]:
@@ -74,47 +91,50 @@ def provenance_of(panel: Panel) -> dict[str, Any]:
     }
 
 
-def check_free(folder: Path, resume: bool = False, overwrite: bool = False) -> None:
-    """Refuse a folder that holds anything, unless it is a run that was asked to go on or away."""
-    if holds_results(folder, "config.json"):
+@contextlib.contextmanager
+def writing(
+    folder: Path,
+    resume: bool = False,
+    overwrite: bool = False,
+    is_wanted: Callable[[Path], bool] = lambda staging: True,
+) -> Iterator[Path]:
+    """`destination.writing` for a run. A folder of a newer format is never replaced."""
+    if (folder / RUN.marker).is_file():
         read_header(folder)
-    check_resumable(folder, "config.json", "a run", resume, overwrite)
+    with destination.writing(folder, RUN, resume, overwrite, is_wanted) as place:
+        yield place
 
 
-def begin(folder: Path, config: Config, provenance: Mapping[str, Any], resume: bool) -> None:
-    """Write config.json. A run that is there is checked to match if resumed, and else removed."""
-    header = _header(config, provenance)
-    if resume and (folder / "config.json").exists():
-        stored = read_header(folder)
-        _check_same(folder, stored, header)
-        stale = stored["config"] != header["config"]
-    else:
-        stale = True
-        shutil.rmtree(folder / "checkpoints", ignore_errors=True)
-    for name in _RESULTS if stale else ():
-        (folder / name).unlink(missing_ok=True)
-    write_json(folder / "config.json", header)
+def write_header(folder: Path, config: Config, provenance: Mapping[str, Any]) -> dict[str, Any]:
+    header = {"format": FORMAT, "config": encode(config), **provenance}
+    write_json(folder / RUN.marker, header)
+    return header
 
 
-def identity(config: Config) -> dict[str, Any]:
-    """The config's fields, but for where its files lie."""
-    return {key: value for key, value in _flat(encode(config)) if key not in _PLACES}
+def traded_table(name: str, backtests: Mapping[str, Backtest]) -> pd.DataFrame:
+    """The "holdings" or the "trades" of each split's backtest, in one table."""
+    parts = [getattr(one, name).assign(split=split) for split, one in backtests.items()]
+    columns = TRADED[name]
+    return pd.concat(parts, ignore_index=True)[columns] if parts else pd.DataFrame(columns=columns)
 
 
 def fold_folder(folder: Path, index: int) -> Path:
     return folder / "checkpoints" / f"fold_{index}"
 
 
-def write(folder: Path, contents: Contents, page: str) -> None:
+def write(folder: Path, contents: Contents, page: str) -> dict[str, Any]:
+    """Write every file but the checkpoints of training, and give the content of config.json."""
+    about = {**contents.provenance, "folds": len(contents.folds)}
+    header = write_header(folder, contents.config, about)
     for index, fold in enumerate(contents.folds):
         _write_fold(fold_folder(folder, index), fold)
     save_panel(contents.recent, folder / "checkpoints" / "recent.npz")
-    for name in _TABLES:
+    for name in (*_TABLES, *TRADED):
         with atomic(folder / f"{name}.parquet") as scratch:
             getattr(contents, name).to_parquet(scratch, index=False)
     write_text(folder / "report.html", page)
-    write_json(folder / "config.json", _header(contents.config, contents.provenance))
     write_json(folder / "metrics.json", contents.metrics)
+    return header
 
 
 def read(folder: Path) -> Contents:
@@ -126,23 +146,33 @@ def read(folder: Path) -> Contents:
     try:
         config = decode(header["config"])
         metrics = read_json(folder / "metrics.json")
+        count = header.get("folds", config.walk.folds)
+        traded = {
+            name: pd.read_parquet(folder / f"{name}.parquet")
+            for name in TRADED
+            if header["format"] > 1
+        }
         return Contents(
+            **traded,
             config=config,
-            provenance={k: v for k, v in header.items() if k not in ("format", "config")},
+            provenance={k: v for k, v in header.items() if k not in ("format", "config", "folds")},
             metrics=metrics,
-            folds=tuple(_read_fold(fold_folder(folder, i)) for i in range(config.walk.folds)),
+            folds=tuple(_read_fold(fold_folder(folder, i)) for i in range(count)),
             recent=open_panel(folder / "checkpoints" / "recent.npz"),
             **{name: pd.read_parquet(folder / f"{name}.parquet") for name in _TABLES},
         )
     except (EOFError, KeyError, OSError, ValueError, zipfile.BadZipFile) as error:
+        again = (
+            "jaxstock update" if header.get("updates") else f"jaxstock run --out {folder} --resume"
+        )
         raise JaxstockError(
-            f"The run in {folder} is damaged: {error}. To write its files again, run: "
-            f"jaxstock run --out {folder} --resume"
+            f"The run in {folder} is damaged: {error}. To write its files again, run: {again}"
         ) from error
 
 
 def read_header(folder: Path) -> dict[str, Any]:
     """The content of config.json."""
+    destination.recover(folder, RUN)
     try:
         header: dict[str, Any] = json.loads((folder / "config.json").read_bytes())
         # A newer format may lay out everything else differently.
@@ -156,31 +186,6 @@ def read_header(folder: Path) -> dict[str, Any]:
             f"{FORMAT}. Upgrade jaxstock to open it."
         )
     return header
-
-
-def _header(config: Config, provenance: Mapping[str, Any]) -> dict[str, Any]:
-    return {"format": FORMAT, "config": encode(config), **provenance}
-
-
-def _check_same(folder: Path, stored: Mapping[str, Any], wanted: Mapping[str, Any]) -> None:
-    advice = "Use another --out, or --overwrite."
-    if stored["data"] != wanted["data"]:
-        raise JaxstockError(f"Cannot resume {folder}: the data has changed since. {advice}")
-    before, now = dict(_flat(stored["config"])), dict(_flat(wanted["config"]))
-    changed = [
-        f"{key} was {before[key]} and is now {now.get(key)}"
-        for key in before
-        if before[key] != now.get(key) and not key.startswith(_EXTENSIBLE)
-    ]
-    if changed:
-        raise JaxstockError(f"Cannot resume {folder}: {listing(changed, 3)}. {advice}")
-
-
-def _flat(tree: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
-    for key, value in tree.items():
-        yield from (
-            _flat(value, f"{prefix}{key}.") if isinstance(value, dict) else [(prefix + key, value)]
-        )
 
 
 def _write_fold(folder: Path, fold: Fold) -> None:
@@ -201,6 +206,9 @@ def _read_fold(folder: Path) -> Fold:
         excluded=tuple(about["excluded"]),
         features=tuple(about["features"]),
         scalers={name: (center, spread) for name, (center, spread) in about["scalers"].items()},
+        scalings=about.get("scalings", {}),
+        renames=about.get("renames", False),
+        regroups=about.get("regroups", False),
     )
     states = []
     for index in range(about["seeds"]):

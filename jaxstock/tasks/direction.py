@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from jaxstock.config import Resolved
-from jaxstock.data.labels import forward_returns
+from jaxstock.data.labels import member_returns
 from jaxstock.data.panel import Panel
 from jaxstock.data.samples import Arrays, Labels
 from jaxstock.evaluation import direction
@@ -17,13 +17,14 @@ from jaxstock.tasks import Rows, Task
 
 def label(panel: Panel, config: Resolved) -> Labels:
     """1 for a return above zero. The band takes labels away, and leaves the returns to trade."""
-    returns = forward_returns(panel, config.data.horizon, config.data.calendar)
+    returns, learnt = member_returns(panel, config.data, config.backtest.limit)
     unknown = np.isnan(returns)
     if config.data.band:
         low, high = config.data.band
         unknown |= (low < returns) & (returns < high)
     rises = np.where(unknown, np.nan, returns > 0)
-    return Labels({"score": rises, "return": returns}, {"score": rises.astype(np.float32)})
+    targets = np.where(np.isnan(learnt), np.nan, rises).astype(np.float32)
+    return Labels({"score": rises, "return": returns}, {"score": targets})
 
 
 def roc_area(outputs: Arrays, labels: Labels) -> float:

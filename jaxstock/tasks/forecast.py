@@ -50,6 +50,7 @@ def eligible(training: Panel, config: Resolved) -> Bool[np.ndarray, " stocks"]:
 
 def check(panel: Panel, config: Resolved) -> None:
     require(config.data.calendar == "shared", "data.calendar", "shared for the forecast task")
+    require(config.data.entry == "close", "data.entry", "close for the forecast task")
     longest_pause(panel, config.forecast)
     rules.check(config.backtest, panel)
 

@@ -7,9 +7,9 @@ import pandas as pd
 
 from jaxstock.config import BacktestConfig, Resolved
 from jaxstock.data.features.trailing import Field
-from jaxstock.data.inputs.clusters import membership
+from jaxstock.data.inputs.clusters import memberships
 from jaxstock.data.inputs.scaling import CLIP, zscore
-from jaxstock.data.labels import forward_returns
+from jaxstock.data.labels import member_returns
 from jaxstock.data.panel import Panel
 from jaxstock.data.samples import Arrays, Labels
 from jaxstock.data.year import bars_per_year
@@ -28,26 +28,29 @@ _NEUTRAL = 0.8
 
 
 def label(panel: Panel, config: Resolved) -> Labels:
-    returns = forward_returns(panel, config.data.horizon, config.data.calendar)
+    """Every member is judged. One that could not have been bought teaches nothing."""
+    returns, learnt = member_returns(panel, config.data, config.backtest.limit)
     match config.data.target:
         case "zscore":
-            target = np.clip(zscore(returns), -CLIP, CLIP)
+            target = np.clip(zscore(learnt), -CLIP, CLIP)
         case "neutral":
-            target = _net_of_groups(np.clip(zscore(returns), -CLIP, CLIP), membership(panel)[0])
+            target = _net_of_groups(np.clip(zscore(learnt), -CLIP, CLIP), panel)
         case "rank":
-            target = zscore(pd.DataFrame(returns).rank(axis=1).to_numpy())
+            target = zscore(pd.DataFrame(learnt).rank(axis=1).to_numpy())
         case _:
-            target = returns
+            target = learnt
     return Labels({"score": returns}, {"score": target.astype(np.float32)})
 
 
-def _net_of_groups(moves: Field, groups: np.ndarray) -> Field:
+def _net_of_groups(moves: Field, panel: Panel) -> Field:
     """A group's move is one noisy draw shared by many stocks, so a model easily learns it by heart.
 
     Two members more, that do not move, keep a tiny group's move from being the stock's own.
     """
-    common = np.nan_to_num(moves) @ groups / (np.isfinite(moves) @ groups + 2)
-    own = moves - _NEUTRAL * common @ groups.T / np.maximum(groups.sum(axis=1), 1)
+    own = moves.copy()
+    for bars, groups in memberships(panel):
+        common = np.nan_to_num(moves[bars]) @ groups / (np.isfinite(moves[bars]) @ groups + 2)
+        own[bars] -= _NEUTRAL * common @ groups.T / np.maximum(groups.sum(axis=1), 1)
     return np.clip(zscore(own), -CLIP, CLIP)
 
 

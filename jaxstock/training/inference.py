@@ -6,6 +6,7 @@ from typing import Any
 
 import flax.linen as nn
 import jax
+import jax.numpy as jnp
 import numpy as np
 from flax import traverse_util
 from jaxtyping import Array, Int
@@ -13,7 +14,7 @@ from jaxtyping import Array, Int
 from jaxstock.data.samples import Inputs
 from jaxstock.models.protocol import State
 from jaxstock.training.compilation import use_cache
-from jaxstock.training.feed import Feed, make_feed
+from jaxstock.training.feed import Feed, make_feed, seat_count
 from jaxstock.training.learner import Params, named
 from jaxstock.training.memory import out_of_memory_explained
 from jaxstock.training.sharding import Layout
@@ -45,12 +46,13 @@ def apply(
     use_cache()
     layout = layout.for_scoring()
     params = jax.tree.map(layout.place, params)
+    seated = seat_count(network, inputs, layout) if method == "__call__" else None
     chunks = []
     while len(rows):
         first = rows[0]
         here, rows = np.split(rows, [np.searchsorted(rows, first + chunk)])
         bars = np.arange(first - inputs.window + 1, first + chunk).clip(0, len(inputs.live) - 1)
-        feed, count = make_feed(inputs, bars, layout), here[-1] - first + 1
+        feed, count = make_feed(inputs, bars, layout, seated=seated), here[-1] - first + 1
         outputs = _chunk(_Static(network), method, chunk, layout, params, feed, count)
         chunks.append({name: np.asarray(values)[here - first] for name, values in outputs.items()})
     return {name: np.concatenate([part[name] for part in chunks]) for name in chunks[0]}
@@ -76,12 +78,18 @@ def _chunk(
     @jax.jit
     def one(index: Array) -> dict[str, Array]:
         arguments = [layout.split(x, "stocks") for x in feed.arguments(index + length - 1, length)]
-        return named(static.network.apply({"params": params}, *arguments, method=method))
+        # Left to itself a TPU multiplies in bfloat16, and a recent GPU in TF32.
+        with jax.default_matmul_precision("highest"):
+            found = named(static.network.apply({"params": params}, *arguments, method=method))
+        if feed.seats is None:
+            return found
+        stocks, taken = len(feed.groups), feed.seats[index + length - 1]
+        return {k: jnp.zeros((stocks, *v.shape[1:])).at[taken].set(v) for k, v in found.items()}
 
     def store(index: Array, outputs: dict[str, Array]) -> dict[str, Array]:
         return jax.tree.map(lambda all_, new: all_.at[index].set(new), outputs, one(index))
 
     shapes = jax.eval_shape(one, count)
-    empty = jax.tree.map(lambda x: jax.numpy.zeros((chunk, *x.shape), x.dtype), shapes)
+    empty = jax.tree.map(lambda x: jnp.zeros((chunk, *x.shape), x.dtype), shapes)
     outputs: dict[str, Array] = jax.lax.fori_loop(0, count, store, empty)
     return jax.lax.with_sharding_constraint(outputs, layout.sharding())

@@ -2,13 +2,14 @@
 
 import pkgutil
 from collections.abc import Callable
+from functools import partial
 from typing import Any, NamedTuple
 
 import flax.linen as nn
 import jax
 import jax.numpy as jnp
 import optax
-from jaxtyping import Array, Bool, Float, PRNGKeyArray
+from jaxtyping import Array, Bool, Float, Int, PRNGKeyArray
 
 from jaxstock.config.resolved import Resolved
 from jaxstock.training.losses import objective
@@ -22,12 +23,27 @@ LEARNERS = {"continual": "jaxstock.training.continual:continual"}
 
 
 class Batch(NamedTuple):
-    """The samples of one step. A missing target is NaN, as is every target of a dead stock."""
+    """The samples of one step. A missing target is NaN, as is every target of a dead stock.
+
+    `groups` has the batch's axis only if they differ by date. `stocks` tells which stock has each
+    seat, where the dates have only some.
+    """
 
     window: Float[Array, "batch stocks window features"]
     mask: Bool[Array, "batch stocks"]
-    groups: Float[Array, "stocks groups"]
+    groups: Float[Array, "*batch stocks groups"]
     targets: dict[str, Float[Array, "batch stocks ..."]]
+    stocks: Int[Array, "batch stocks"] | None = None
+
+    def each_date(self, function: Callable[["Batch", PRNGKeyArray], Any], key: PRNGKeyArray) -> Any:
+        """The results of `function(date, key)`, stacked."""
+        shared, keys = self.groups.ndim == 2, jax.random.split(key, len(self.mask))
+        if len(keys) > 1:
+            axes: Any = Batch(0, 0, None if shared else 0, 0, 0)  # type: ignore[arg-type]
+            return jax.vmap(function, (axes, 0))(self, keys)
+        # A leading axis of one keeps XLA's CPU backend from its fastest matrix products.
+        date = jax.tree.map(lambda x: x[0], self)
+        return function(date._replace(groups=self.groups) if shared else date, keys[0])[None]
 
 
 class Learner(NamedTuple):
@@ -61,13 +77,7 @@ def descent(
         return judge(network.apply(*inputs, rngs={"dropout": key}))
 
     def batch_loss(params: Params, batch: Batch, key: PRNGKeyArray) -> Float[Array, ""]:
-        axes: Any = Batch(window=0, mask=0, groups=None, targets=0)  # type: ignore[arg-type]
-        keys = jax.random.split(key, len(batch.mask))
-        if len(keys) == 1:
-            # A leading axis of one keeps XLA's CPU backend from its fastest matrix products.
-            date = jax.tree.map(lambda x: x[0], batch)._replace(groups=batch.groups)
-            return date_loss(params, date, keys[0])
-        return jax.vmap(date_loss, (None, axes, 0))(params, batch, keys).mean()
+        return jnp.mean(batch.each_date(partial(date_loss, params), key))
 
     def step(
         params: Params, state: Any, batch: Batch, key: PRNGKeyArray

@@ -13,7 +13,7 @@ from jaxstock.config.resolved import Resolved, ResolvedTrain
 from jaxstock.data.samples import Samples, blank, rows_of
 from jaxstock.training.compilation import use_cache
 from jaxstock.training.epoch import Program, TrainState, make_program
-from jaxstock.training.feed import make_feed
+from jaxstock.training.feed import make_feed, seat_count
 from jaxstock.training.losses import with_order
 from jaxstock.training.memory import compile_to_fit
 from jaxstock.training.sharding import Layout, layout_of
@@ -35,7 +35,8 @@ def make_stepper(
     layout, train = layout_of(config), config.train
     targets = with_order(blank(samples.labels.targets, cells), train)
     rows = rows_of(np.isfinite(targets["score"]).reshape(len(cells), -1))
-    feed = make_feed(samples.inputs, slice(rows[-1] + 1), layout, targets, train.precision)
+    seated = seat_count(network, samples.inputs, layout)
+    feed = make_feed(samples.inputs, slice(rows[-1] + 1), layout, targets, train.precision, seated)
     program, lanes = make_program(network, config, layout), layout.parts("seeds")
 
     def own(states: Mapping[int, TrainState]) -> Any:

@@ -39,7 +39,7 @@ def test_all_default_features_and_clustered_groups_look_only_back(scaling):
 def test_the_run_folder_holds_what_the_docs_say(tmp_path):
     run = jaxstock.fit(PANEL, "mlp", out=tmp_path, seeds=2, **QUICK)
     header = json.loads((tmp_path / "config.json").read_text())
-    assert header["format"] == 1 and header["data"]["fingerprint"] == PANEL.fingerprint()
+    assert header["format"] == 2 and header["data"]["fingerprint"] == PANEL.fingerprint()
     metrics = json.loads((tmp_path / "metrics.json").read_text())
     assert {split: list(names) for split, names in metrics.items()} == {
         split: ["model", "reversal", "ridge"] for split in ("valid", "test")
@@ -135,7 +135,7 @@ def test_a_nan_loss_stops_the_run_and_keeps_the_last_good_checkpoint(tmp_path):
     train = {"learning_rate": 0.02, "loss": "mse", "epochs": 9}
     with pytest.raises(JaxstockError, match=r"NaN or infinite in epoch (\d).*is kept") as caught:
         jaxstock.fit(PANEL, Fuse(), out=tmp_path, train=train, quiet=True)
-    (kept,) = (tmp_path / "checkpoints/fold_0/seed_0").iterdir()
+    kept = max((tmp_path / "checkpoints/fold_0/seed_0").iterdir(), key=lambda p: int(p.name))
     assert f"checkpoint of epoch {kept.name} " in str(caught.value)
 
 

@@ -10,7 +10,7 @@ from jaxstock.api.tuning.config_file import config_source
 from jaxstock.cli.main import main
 from jaxstock.config.fields import override
 from jaxstock.evaluation.lookahead import altered
-from jaxstock.pipeline import folds as fold
+from jaxstock.pipeline import fitters
 from jaxstock.pipeline.settings import configure
 
 pytest.importorskip("optuna")
@@ -76,12 +76,13 @@ def test_a_small_space_is_tried_once():
 
 
 def test_poor_trials_are_pruned(monkeypatch):
-    def five_epochs(model, samples, config, on_epoch):
+    def five_epochs(fitter, samples, on_epoch):
+        model = fitter.model
         for epoch in range(1, 6):
             on_epoch({"seed": 0, "epoch": epoch, "quality": model.share})
         return (model.fit(samples),), []
 
-    monkeypatch.setattr(fold, "fit_model", five_epochs)
+    monkeypatch.setattr(fitters.EstimatorFitter, "fit", five_epochs)
     trials = tune(trials=8).trials
     pruned = trials[trials["state"] == "pruned"]
     assert len(pruned) and (pruned["epochs"] < 5).all()

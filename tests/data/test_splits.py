@@ -32,7 +32,7 @@ def test_a_label_needs_both_prices_unless_each_symbol_counts_its_own_bars():
 
 
 def test_bars_are_counted_back_on_each_symbols_own_calendar():
-    edges = find_edges(SplitConfig(bars=(6, 5, 4)), PANEL)
+    edges = find_edges(SplitConfig(bars=(6, 5, 4)), PANEL, pooled=False)
     assert edges.T.tolist() == [[5, 11, 16, 20], [3, 10, 16, 20]]
 
 

@@ -1,10 +1,11 @@
 """`jaxstock.tune`: search a model's settings with Optuna, on validation data alone."""
 
+import contextlib
 import dataclasses
 import json
 import math
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -20,17 +21,19 @@ from jaxstock.config import Config, Resolved
 from jaxstock.config.fields import override
 from jaxstock.data.panel import Panel, stamp
 from jaxstock.data.samples import rows_of
-from jaxstock.data.splits import Edges, find_edges
+from jaxstock.data.splits import Edges
 from jaxstock.errors import JaxstockError, import_extra, require
 from jaxstock.files import write_text
 from jaxstock.pipeline import fitters, folds
 from jaxstock.pipeline.prices import prepare
 from jaxstock.pipeline.settings import configure, resolve
+from jaxstock.runs import own_code
 from jaxstock.runs.config_json import encode
-from jaxstock.runs.destination import check_resumable
+from jaxstock.runs.destination import Kind, check_free, refuse_inputs, writing
 from jaxstock.tasks import get_task
 
 _WINNER, _TRIALS = "best_config.py", "trials.csv"
+_SEARCH = Kind("a search", optuna_trials.JOURNAL, _WINNER, (_TRIALS,), optuna_trials.JOURNAL)
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,19 +84,38 @@ def tune(
     require(trials > 0, "trials", "above 0")
     folder = Path(out).absolute() if out is not None else None
     if folder:
-        check_resumable(folder, optuna_trials.JOURNAL, "a search", resume, overwrite)
+        check_free(folder, _SEARCH, resume, overwrite)
+        refuse_inputs(folder, [config] * overwrite, _SEARCH)
     if resume and not (folder and (folder / optuna_trials.JOURNAL).exists()):
         raise JaxstockError("There is no search to resume. Name its folder with --out.")
     given = configure(model, config, **fields)
     resolved, panel = prepare(prices, given)
     filled = resolved.stored
-    edges = find_edges(filled.split, panel)
+    edges = folds.edges_of(resolved, panel)
     panel = panel.take(slice(edges[2].max()))  # From here on there is no test data to see.
     space = checked_space(search, filled) if search else default_space(filled)
-    if folder and overwrite:
-        for stale in (_WINNER, _TRIALS, optuna_trials.JOURNAL):
-            (folder / stale).unlink(missing_ok=True)
     say = (lambda line: None) if quiet else (lambda line: print(line, flush=True))
+    with contextlib.ExitStack() as stack:
+        place = folder and stack.enter_context(writing(folder, _SEARCH, resume, overwrite))
+        table = _search(filled, panel, edges, space, trials, place, say)
+        result = _result(given, filled, table, space, place)
+    result = dataclasses.replace(result, path=folder and folder / _WINNER)
+    say(f"\nBest: {_spell(result.settings)}\n{_caution(table, get_task(filled.task).quality_name)}")
+    if result.path:
+        say(f"Judge it once on the test period: jaxstock run --config {result.path}")
+    return result
+
+
+def _search(
+    filled: Config,
+    panel: Panel,
+    edges: Edges,
+    space: Space,
+    trials: int,
+    folder: Path | None,
+    say: Callable[[str], None],
+) -> pd.DataFrame:
+    """The table of trials, once there are enough."""
     name = get_task(filled.task).quality_name
     say(f"Tuning {run_report.title(filled)} for {name}, on bars up to {stamp(panel.dates[-1])}.")
     for key, entry in space.items():
@@ -108,17 +130,15 @@ def tune(
             trial, settings = optuna_trials.ask(study, space, table)
             _run_trial(study, trial, filled, settings, panel, edges)
             say(_describe(optuna_trials.trial_table(study, space), name))
-    result = _result(given, filled, table, space, folder)
-    say(f"\nBest: {_spell(result.settings)}\n{_caution(table, name)}")
-    if result.path:
-        say(f"Judge it once on the test period: jaxstock run --config {result.path}")
-    return result
+    return table
 
 
 def _identity(config: Config, panel: Panel, space: Space) -> str:
     """What must be the same for earlier trials to count."""
     searched = {key: _choices(entry) for key, entry in space.items()}
-    return json.dumps([encode(config), panel.fingerprint(), searched], sort_keys=True)
+    data = [panel.fingerprint(), panel.groups_fingerprint()]
+    own = own_code.signature(config, panel)
+    return json.dumps([encode(config), data, own, searched], sort_keys=True)
 
 
 def _run_trial(
@@ -170,15 +190,17 @@ def _result(
         raise JaxstockError(f"No trial finished. The first said: {table['error'].iloc[0]}")
     best = complete.loc[complete["quality"].idxmax()]
     settings = {key: best[key] for key in space}
-    source = {f"data.{key}": getattr(filled.data, key) for key in ("name", "path", "groups")}
+    source = {
+        f"data.{key}": getattr(filled.data, key) for key in ("name", "path", "groups", "universe")
+    }
     # With its dates fixed, the test period stays one that the search never saw as the data grows.
     winner = dataclasses.replace(override(given, source | settings), split=filled.split)
     path = folder / _WINNER if folder else None
     if path:
         caution = _caution(table, get_task(filled.task).quality_name)
         about = f"{run_report.title(filled)}, tuned.\n{caution}"
-        write_text(path, config_source(winner, about))
         write_text(path.with_name(_TRIALS), table.to_csv())
+        write_text(path, config_source(winner, about))
     return Tuning(winner, settings, float(best["quality"]), table, path)
 
 

@@ -1,8 +1,9 @@
 """Features by name: a set, one member of a set, a field of the panel, or a user's function."""
 
 import importlib
+import itertools
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -25,36 +26,72 @@ SETS = {
 }
 
 
-def compute(panel: Panel, wanted: Sequence[str | Callable[..., Any]]) -> dict[str, Field]:
+class Feature(NamedTuple):
+    """`origin` is its set's name, "column", or "own 0" and so on for a user's functions."""
+
+    origin: str
+    name: str
+    values: Field
+
+
+# A user's function may also stand there as what it gave.
+Wanted = Sequence[str | Callable[..., Any] | Mapping[str, Field]]
+
+
+def compute(panel: Panel, wanted: Wanted, renames: bool = True) -> dict[str, Field]:
     """The unscaled features in float32, with NaN where unknown or where a symbol has no price."""
+    return {feature.name: feature.values for feature in stream(panel, wanted, renames)}
+
+
+def stream(panel: Panel, wanted: Wanted, renames: bool = True) -> Iterator[Feature]:
+    """What `compute` gives, one at a time, so that all are never in memory unscaled.
+
+    A second feature of one name becomes `name_2`. Runs of format 1 were trained without `renames`:
+    there it took the place of the first.
+    """
     absent = np.isnan(panel.price)
-    found = {}
-    with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
-        for name, values in _features(panel, wanted):
-            found[name] = values.astype(np.float32)
-            found[name][absent | np.isinf(found[name])] = np.nan
-    if not found:
+    names: dict[tuple[str, str], str] = {}
+    made = _features(panel, wanted)
+    while True:
+        with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
+            if (feature := next(made, None)) is None:
+                break
+            values = feature.values.astype(np.float32)
+        values[absent | np.isinf(values)] = np.nan
+        origin, name, _ = feature
+        options = itertools.chain([name], (f"{name}_{n}" for n in itertools.count(2)))
+        free = next(o for o in options if not (renames and o in names.values()))
+        yield Feature(origin, names.setdefault((origin, name), free), values)
+    if not names:
         raise JaxstockError("--data.features gives no feature for the fields in this data.")
-    return found
 
 
-def reach(wanted: Sequence[str | Callable[..., Any]]) -> int:
+def listed(panel: Panel, wanted: Wanted) -> tuple[dict[str, str], Wanted]:
+    """Each feature's origin by its name; and `wanted`, with the user's functions already called."""
+    with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
+        called = [dict(_own(panel, w, i)) if callable(w) else w for i, w in enumerate(wanted)]
+    # Which features a set has depends on the fields alone, so a corner of the panel tells.
+    corner = [w if isinstance(w, str) else {k: v[:2, :2] for k, v in w.items()} for w in called]
+    features = stream(panel.take(slice(2)).select(panel.symbols[:2]), corner)
+    return {feature.name: feature.origin for feature in features}, called
+
+
+def reach(wanted: Wanted) -> int:
     """The bars of history that the slowest of the wanted sets uses."""
     sets = [_module(item) for item in wanted if isinstance(item, str) and item in SETS]
     return max((getattr(module, "REACH", 0) for module in sets), default=0)
 
 
-def _features(
-    panel: Panel, wanted: Sequence[str | Callable[..., Any]]
-) -> Iterator[tuple[str, Field]]:
+def _features(panel: Panel, wanted: Wanted) -> Iterator[Feature]:
     members = []
     for place, item in enumerate(wanted):
-        if callable(item):
-            yield from _own(panel, item, place)
+        if not isinstance(item, str):
+            made = _own(panel, item, place) if callable(item) else item.items()
+            yield from (Feature(f"own {place}", *pair) for pair in made)
         elif item in SETS:
-            yield from _set(panel, item)
+            yield from (Feature(item, *pair) for pair in _set(panel, item))
         elif item in panel.fields:
-            yield item, panel[item]
+            yield Feature("column", item, panel[item])
         else:
             members.append(item)
     known = [*SETS, *panel.fields]
@@ -63,7 +100,7 @@ def _features(
             known.append(name)
             if name in members:
                 members = [member for member in members if member != name]
-                yield name, values
+                yield Feature(title, name, values)
     if members:
         raise unknown("feature or column", members[0], known)
 

@@ -8,7 +8,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from jaxstock.data.features.trailing import Field, carry, lag, mean, slope
-from jaxstock.data.inputs.clusters import membership
+from jaxstock.data.inputs.clusters import memberships
 from jaxstock.data.panel import Panel
 
 Named = Iterator[tuple[str, Field]]
@@ -53,14 +53,16 @@ def _returns(level: Field, change: Field, volatility: Field) -> Named:
 
 
 def _peers(panel: Panel, change: Field, volatility: Field) -> Named:
-    groups, _ = membership(panel)
     # Clipped, so that one stock's jump or bad print does not pass for its industry's move.
-    known = np.nan_to_num(np.clip(change, -4 * volatility, 4 * volatility))
-    count = np.isfinite(change + volatility).astype(float)
-    group_mean = (known @ groups) / np.maximum(count @ groups, 1)
+    known = np.nan_to_num(np.clip(change, -4 * volatility, 4 * volatility)) * panel.in_universe
+    count = (np.isfinite(change + volatility) & panel.in_universe).astype(float)
     market = known.sum(axis=1, keepdims=True) / np.maximum(count.sum(axis=1, keepdims=True), 1)
-    joined = groups.sum(axis=1)
-    peers = np.where(joined > 0, group_mean @ groups.T / np.maximum(joined, 1), market)
+    peers = np.empty(panel.shape)
+    for bars, groups in memberships(panel):
+        group_mean = (known[bars] @ groups) / np.maximum(count[bars] @ groups, 1)
+        joined = groups.sum(axis=1)
+        shared = group_mean @ groups.T / np.maximum(joined, 1)
+        peers[bars] = np.where(joined > 0, shared, market[bars])
     residual = change - peers
     yield "group_return", peers
     yield "residual_1", residual

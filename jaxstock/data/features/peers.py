@@ -6,20 +6,15 @@ Peers need no industry list, and find what one misses, such as funds that hold t
 from collections.abc import Iterator
 
 import numpy as np
-import pandas as pd
-from jaxtyping import Float, Int
+from jaxtyping import Bool, Float, Int
 
-from jaxstock.data.features.trailing import Field, carry, lag, mean
+from jaxstock.data.features.trailing import RENEWAL, Field, carry, lag, mean, periods
 from jaxstock.data.panel import Panel
 
 # Peers are chosen on this many bars, and on no fewer than the second number.
 _MEMORY, _LEAST_BARS = 250, 40
-# They are chosen anew on a grid of times this many bar sizes apart. A count of bars would make
-# the features depend on where the history starts.
-_RENEWAL = 61
 # A fit is up to one renewal old, and its returns are scaled by the 60 bars before them.
-REACH = _MEMORY + _RENEWAL + 60
-_DAY = pd.Timedelta(days=1)
+REACH = _MEMORY + RENEWAL + 60
 _PEERS = 10
 # A weight is the correlation to this power, so that a near twin outweighs all the rest.
 _SHARPNESS = 6
@@ -61,31 +56,29 @@ def _by_period(panel: Panel, moves: dict[str, Bars]) -> dict[str, Field]:
     found = {name: np.full(panel.shape, np.nan, np.float32) for name in names}
     if min(panel.shape) < 2:
         return found
-    # Rounded, so that months of 30 or 31 days, say, give the same grid.
-    step = _DAY * 2.0 ** round(np.log2(panel.bar_size / _DAY))
-    grid = panel.dates.as_unit("ns").asi8 // (_RENEWAL * step.value)
-    starts = np.flatnonzero(np.diff(grid)) + 1
-    for start, end in zip(starts, [*starts[1:], len(grid)], strict=False):
-        if start < _LEAST_BARS:
+    for period in periods(panel.dates, panel.bar_size):
+        if period.start < _LEAST_BARS:
             continue
-        past = moves["return"][max(start - _MEMORY, 0) : start]
-        peers, weights, likeness = _choose(past)
+        past = moves["return"][max(period.start - _MEMORY, 0) : period.start]
+        peers, weights, likeness = _choose(past, panel.in_universe[period.start])
         implied = _average(past, peers, weights)
         beta = _slope(past, implied)
         residual = past - beta * implied
         for name, values in moves.items():
-            found[name][start:end] = beta * _average(values[start:end], peers, weights)
+            # A peer that leaves the universe has no more say.
+            heard = values[period] * panel.in_universe[period]
+            found[name][period] = beta * _average(heard, peers, weights)
         bars = np.maximum((past != 0).sum(axis=0), 1)
-        found["likeness"][start:end] = likeness
-        found["spread"][start:end] = np.sqrt((residual**2).sum(axis=0) / bars) + 1e-3
-        found["reaction"][start:end] = _slope(residual[1:], residual[:-1])
+        found["likeness"][period] = likeness
+        found["spread"][period] = np.sqrt((residual**2).sum(axis=0) / bars) + 1e-3
+        found["reaction"][period] = _slope(residual[1:], residual[:-1])
     return found
 
 
 def _choose(
-    past: Bars,
+    past: Bars, members: Bool[np.ndarray, " stocks"]
 ) -> tuple[Int[np.ndarray, "stocks peers"], Float[np.ndarray, "stocks peers"], np.ndarray]:
-    """Each stock's peers, their weights, and its mean correlation with them."""
+    """Each stock's peers among the members, their weights, and its mean correlation with them."""
     # Stocks without a past are left out, so that one that lists later changes nothing here.
     active = np.flatnonzero(past.any(axis=0))
     unit = np.ascontiguousarray((past[:, active] / np.linalg.norm(past[:, active], axis=0)).T)
@@ -96,6 +89,7 @@ def _choose(
         block = slice(first, first + _BLOCK)
         correlation = unit[block] @ unit.T
         np.fill_diagonal(correlation[:, first:], 0)
+        correlation[:, ~members[active]] = 0
         nearest = np.sort(np.argpartition(correlation, -count, axis=1)[:, -count:], axis=1)
         peers[active[block]] = active[nearest]
         likeness[active[block]] = np.take_along_axis(correlation, nearest, axis=1).clip(min=0)

@@ -3,12 +3,15 @@
 import itertools
 
 import numpy as np
+import pandas as pd
 from jaxtyping import Float
 
 Field = Float[np.ndarray, "dates stocks"]
 
 # From this many stocks, adding whole rows beats `cumsum`, which walks down one column at a time.
 _WIDE = 256
+# The length of each of `periods`, in bar sizes.
+RENEWAL = 61
 
 
 def lag(values: Field, bars: int = 1) -> Field:
@@ -54,3 +57,15 @@ def _total(values: np.ndarray, bars: int) -> np.ndarray:
     total = running.copy()
     total[bars:] -= running[:-bars]
     return total
+
+
+def periods(dates: pd.DatetimeIndex, bar_size: pd.Timedelta) -> list[slice]:
+    """The stretches for which something fitted on the bars before them is kept; all but the first.
+
+    They lie on a grid of times. A count of bars would make them depend on where the history starts.
+    """
+    day = pd.Timedelta(days=1)
+    # Rounded, so that months of 30 or 31 days, say, give the same grid.
+    step = day * 2.0 ** round(np.log2(bar_size / day))
+    starts = np.flatnonzero(np.diff(dates.as_unit("ns").asi8 // (RENEWAL * step.value))) + 1
+    return [slice(*pair) for pair in itertools.pairwise([*starts.tolist(), len(dates)])]

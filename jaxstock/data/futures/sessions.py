@@ -5,6 +5,7 @@ A contract's bars fall into sessions: runs of trades with no break and no roll b
 
 from dataclasses import dataclass
 from functools import cached_property
+from weakref import WeakKeyDictionary
 
 import numpy as np
 import pandas as pd
@@ -80,18 +81,36 @@ class Sessions:
         return carry(self.price)
 
 
+# Features, labels, scores and the report all need a panel's sessions, which live as long as it.
+_FOUND: WeakKeyDictionary[Panel, dict[tuple[pd.Timedelta, float], Sessions]] = WeakKeyDictionary()
+
+
 def find_sessions(panel: Panel, rules: ForecastConfig | None = None) -> Sessions:
     """Mark the breaks and rolls, each from the bars up to it alone."""
     rules = rules or ForecastConfig()
+    # Panels that differ in their groups alone share their fields, and so their sessions.
+    same = (
+        kept
+        for other, kept in list(_FOUND.items())
+        if other.fields is panel.fields and other.dates.equals(panel.dates)
+    )
+    found = _FOUND[panel] = next(same, {})
+    key = (longest_pause(panel, rules), rules.max_jump)
+    if key not in found:
+        found[key] = _mark(panel, *key)
+    return found[key]
+
+
+def _mark(panel: Panel, pause: pd.Timedelta, max_jump: float) -> Sessions:
     price = panel.price
     traded = np.isfinite(price)
     seconds = ((panel.dates - panel.dates[0]) / pd.Timedelta(seconds=1)).to_numpy()
     time = np.where(traded, seconds[:, None], np.nan)
-    breaks = time - lag(carry(time)) > longest_pause(panel, rules).total_seconds()
+    breaks = time - lag(carry(time)) > pause.total_seconds()
     change = np.where(breaks, np.nan, last_return(price))
 
     usual = lag(carry(over_own_bars(np.abs(change), TYPICAL_BARS, "mean")))
-    rolls = np.abs(change) > np.maximum(rules.max_jump, _ROLL_IN_TYPICAL_MOVES * usual)
+    rolls = np.abs(change) > np.maximum(max_jump, _ROLL_IN_TYPICAL_MOVES * usual)
     if CONTRACT_FIELD in panel.fields:
         contract = np.where(traded, panel[CONTRACT_FIELD], np.nan)
         rolls |= np.abs(contract - lag(carry(contract))) > 0

@@ -44,7 +44,7 @@ def cached(panel: Panel, recipe: object, make: Callable[[], Stored]) -> Stored:
 def _key(panel: Panel, recipe: object) -> str:
     about = (recipe, panel.symbols, panel.groups_fingerprint(), list(panel.fields))
     digest = hashlib.sha256(repr((code_fingerprint("data"), np.__version__, about)).encode())
-    for values in (panel.dates.asi8, *panel.fields.values()):
+    for values in (panel.dates.asi8, panel.in_universe, *panel.fields.values()):
         digest.update(np.ascontiguousarray(values).data)
     return digest.hexdigest()[:32]
 

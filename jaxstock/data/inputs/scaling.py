@@ -2,6 +2,7 @@
 
 import numpy as np
 from jaxtyping import Float
+from numpy.typing import ArrayLike
 
 # In robust standard deviations. Beyond it a value says "extreme", and little more.
 CLIP = 4.0
@@ -21,9 +22,9 @@ def center_and_spread(
 
 
 def standardise(
-    values: Float[np.ndarray, "rows columns"], center: np.ndarray, spread: np.ndarray
+    values: Float[np.ndarray, "rows columns"], center: ArrayLike, spread: ArrayLike
 ) -> Float[np.ndarray, "rows columns"]:
-    return np.clip((values - center) / spread, -CLIP, CLIP)
+    return np.clip(np.subtract(values, center) / spread, -CLIP, CLIP)
 
 
 def zscore(values: Float[np.ndarray, "dates stocks"]) -> Float[np.ndarray, "dates stocks"]:

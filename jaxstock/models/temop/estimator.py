@@ -28,6 +28,7 @@ class TeMoP:
 
     defaults: ClassVar[dict[str, Any]] = {"data.window": 1, "data.calendar": "own"}
     prices_only: ClassVar[bool] = True
+    pooled: ClassVar[bool] = False
 
     def __post_init__(self) -> None:
         require_positive(self, "model", "min_samples", "max_lag")

@@ -15,8 +15,8 @@ def made(tmp_path, monkeypatch):
     """Grows by one whenever features are computed."""
     monkeypatch.setenv("JAXSTOCK_CACHE", str(tmp_path))
     monkeypatch.setattr(feature_cache, "_LEAST_CELLS", 0)
-    calls, compute = [], preparation.compute
-    monkeypatch.setattr(preparation, "compute", lambda *given: calls.append(1) or compute(*given))
+    calls, compute = [], preparation.stream
+    monkeypatch.setattr(preparation, "stream", lambda *given: calls.append(1) or compute(*given))
     return calls
 
 
