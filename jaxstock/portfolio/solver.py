@@ -52,7 +52,7 @@ def solve(problem: Problem, start: Prices | None = None) -> tuple[Weights, Price
     prices = np.zeros(len(problem.lower)) if start is None else start.clip(dual.least, dual.most)
     weights, slopes, sums = dual.respond(prices)
     damping = 1e-4
-    for _ in range(MOST_STEPS):
+    for steps in range(MOST_STEPS):
         # A price stays on its side of zero for a step, and pulls its sum to that side's limit.
         rising = np.where(prices == 0, sums > problem.upper, prices > 0)
         limit = np.where(rising, problem.upper, dual.lower)
@@ -75,13 +75,14 @@ def solve(problem: Problem, start: Prices | None = None) -> tuple[Weights, Price
             reach = np.where(step == 0, np.inf, room / step)
 
         # The dual is convex, so its slope along the step tells whether a length goes too far.
-        first = miss @ step
+        # Going a little too far saves time, but could circle for ever.
+        first, overshoot = miss @ step, 0.3 if steps < 10 else 1e-9
         short, long, length = (0.0, first), None, min(1.0, reach.min())
         for _ in range(40):
             trial = np.where(reach <= length, prices + room, prices + length * step)
             weights, slopes, sums = dual.respond(trial)
             slope = (sums - limit) @ step
-            if -0.3 * first <= slope <= (np.inf if long is None else 0.7 * first):
+            if -overshoot * first <= slope <= (np.inf if long is None else 0.7 * first):
                 break
             short, long = ((length, slope), long) if slope > 0 else (short, (length, slope))
             assert long is not None
@@ -99,7 +100,7 @@ class _Dual:
         self.problem, self.ease = problem, 1 / problem.curvature
         self.kinked = problem.lower < problem.upper
         self.soft = (np.arange(len(problem.lower)) < problem.factors).astype(float)
-        self.most = problem.fine
+        self.most = np.where(np.isinf(problem.upper), 0.0, problem.fine)
         self.least = np.where(np.isinf(problem.lower), 0.0, -problem.fine)
         self.lower = np.maximum(problem.lower, -1e9)
         self.tolerance = np.full(len(self.soft), TOLERANCE)
