@@ -104,7 +104,8 @@ class TrainConfig:
         weight_decay: Decoupled weight decay.
         clip: Largest norm of a step's gradient.
         average_epochs: Score with a moving average of the weights over this many epochs.
-        loss: mse_rank, ic, ic_mse or mse for rank; bce for direction; mae or mse for forecast.
+        loss: ic, ic_mse, mse_rank, mse or net_return for rank; bce for direction; mae or mse for
+            forecast.
         loss_weight: Weight of the second term of mse_rank and ic_mse.
         refit_epochs: Once the best epoch is chosen, train this many more on training and
             validation together. Above 0, estimators and baselines refit too.

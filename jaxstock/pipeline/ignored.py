@@ -48,7 +48,7 @@ def _unused(config: Resolved, panel: Panel) -> Iterator[tuple[str, str]]:
         reason = f"{model_title(config.model)} is no network, and fits itself in one go"
         yield from ((key, reason) for key in ("train.", "seeds", "devices", "shard"))
     else:
-        if not any(train.loss in ("mse_rank", "ic_mse", "net_return") for train in trains):
+        if not any(train.loss in ("mse_rank", "ic_mse") for train in trains):
             yield "train.loss_weight", f"the loss {trains[0].loss} has no second term"
         if all(train.rate_decay == 1 for train in trains):
             yield "train.decay_epochs", "without --train.rate-decay the rate never changes"

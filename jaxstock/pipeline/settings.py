@@ -41,6 +41,8 @@ DEFAULTS = {
     "train.loss_weight": 1.0,
     "train.refit_epochs": 0,
 }
+# A step of this loss takes a block of dates, so an epoch has few steps.
+_NET_RETURN = {"train.batch": 16, "train.epochs": 24, "train.patience": 8}
 
 
 def configure(
@@ -102,7 +104,8 @@ def resolve(config: Config, panel: Panel | None = None) -> Resolved:
 
 def _single(config: Config, longest_window: int | None = None) -> Resolved:
     task = get_task(config.task)
-    for defaults in (*_model_defaults(config), task.defaults, DEFAULTS):
+    of_loss = _NET_RETURN if config.train.loss == "net_return" else {}
+    for defaults in (of_loss, *_model_defaults(config), task.defaults, DEFAULTS):
         config = fill(config, defaults)
     config = fill(config, {"train.loss": task.losses[0]})
     if longest_window and longest_window < cast(int, config.data.window):

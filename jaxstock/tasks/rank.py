@@ -8,8 +8,8 @@ import pandas as pd
 from jaxstock.config import BacktestConfig, Resolved
 from jaxstock.data.features.trailing import Field
 from jaxstock.data.inputs.clusters import memberships
-from jaxstock.data.inputs.scaling import CLIP, zscore
-from jaxstock.data.labels import member_returns
+from jaxstock.data.inputs.scaling import CLIP, clipped, zscore
+from jaxstock.data.labels import can_enter, forward_returns, member_returns
 from jaxstock.data.panel import Panel
 from jaxstock.data.samples import Arrays, Labels
 from jaxstock.data.year import bars_per_year
@@ -19,6 +19,7 @@ from jaxstock.evaluation.scored import Metrics, Scored
 from jaxstock.models.baselines.reversal import Reversal
 from jaxstock.models.baselines.ridge import Ridge
 from jaxstock.portfolio import performance, rules
+from jaxstock.portfolio.desk import Desk
 from jaxstock.portfolio.trading import Backtests, trade_splits
 from jaxstock.report import ranking as report
 from jaxstock.tasks import Rows, Task
@@ -39,7 +40,33 @@ def label(panel: Panel, config: Resolved) -> Labels:
             target = zscore(pd.DataFrame(learnt).rank(axis=1).to_numpy())
         case _:
             target = learnt
-    return Labels({"score": returns}, {"score": target.astype(np.float32)})
+    targets = {"score": target}
+    if any(own.train.loss == "net_return" for own in config.members or [config]):
+        targets |= _for_a_portfolio(panel, config)
+    return Labels({"score": returns}, {k: v.astype(np.float32) for k, v in targets.items()})
+
+
+def _for_a_portfolio(panel: Panel, config: Resolved) -> dict[str, Field]:
+    """One bar's returns before and after the fill, and what a trade costs at the backtest's rates.
+
+    The market's move is taken out, and extremes are clipped, as they are in the other targets.
+    """
+    data = config.data
+    after = forward_returns(panel, 1, data.calendar, data.entry)
+    before = np.zeros(panel.shape)
+    if data.entry == "next_open":
+        before = (1 + forward_returns(panel, 1, data.calendar)) / (1 + after) - 1
+    rows = np.arange(len(panel.dates))
+    settled = rules.settle(config.backtest, panel, data.horizon, data.entry)
+    desk = Desk(panel, rows, np.isfinite(panel.price) & panel.in_universe, settled)
+    rates = (desk.costs(row, settled.capital) for row in rows)
+    cost = np.array([np.broadcast_to((c.buy + c.sell) / 2, panel.shape[1:]) for c in rates])
+    possible = can_enter(panel, data.entry, config.backtest.limit, data.calendar)
+    tamed = {
+        name: clipped(np.where(panel.in_universe, values, np.nan))
+        for name, values in {"before": before, "after": after}.items()
+    }
+    return tamed | {"cost": np.where(possible, cost, np.nan)}
 
 
 def _net_of_groups(moves: Field, panel: Panel) -> Field:
@@ -83,7 +110,7 @@ TASK = Task(
         "train.average_epochs": 2.0,
         "train.refit_epochs": 3,
     },
-    losses=("ic", "ic_mse", "mse_rank", "mse"),
+    losses=("ic", "ic_mse", "mse_rank", "mse", "net_return"),
     min_symbols=3,
     headline=("ic", "icir", "rank_ic"),
     baselines=lambda config: {"reversal": Reversal(), "ridge": Ridge()},

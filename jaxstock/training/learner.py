@@ -17,9 +17,12 @@ from jaxstock.training.losses import objective
 # Nested dicts of arrays.
 Params = Any
 
-# Steps other than plain descent, by the name that a model gives in its `learner` class variable.
+# Steps other than plain descent, by the name of a loss or of a model's `learner` class variable.
 # Each is a function with the signature of `descent`.
-LEARNERS = {"continual": "jaxstock.training.continual:continual"}
+LEARNERS = {
+    "continual": "jaxstock.training.continual:continual",
+    "net_return": "jaxstock.training.net_return:net_return",
+}
 
 
 class Batch(NamedTuple):
@@ -56,8 +59,8 @@ class Learner(NamedTuple):
 def make_learner(
     network: nn.Module, optimizer: optax.GradientTransformation, config: Resolved
 ) -> Learner:
-    name = getattr(network, "learner", None)
-    make = pkgutil.resolve_name(LEARNERS[name]) if name else descent
+    name = getattr(network, "learner", config.train.loss)
+    make = pkgutil.resolve_name(LEARNERS[name]) if name in LEARNERS else descent
     return make(network, optimizer, config)
 
 
@@ -79,6 +82,13 @@ def descent(
     def batch_loss(params: Params, batch: Batch, key: PRNGKeyArray) -> Float[Array, ""]:
         return jnp.mean(batch.each_date(partial(date_loss, params), key))
 
+    return descending(batch_loss, optimizer)
+
+
+def descending(
+    batch_loss: Callable[[Params, Batch, PRNGKeyArray], Float[Array, ""]],
+    optimizer: optax.GradientTransformation,
+) -> Learner:
     def step(
         params: Params, state: Any, batch: Batch, key: PRNGKeyArray
     ) -> tuple[Params, Any, Float[Array, ""]]:

@@ -35,7 +35,9 @@ def make_stepper(
     layout, train = layout_of(config), config.train
     targets = with_order(blank(samples.labels.targets, cells), train)
     rows = rows_of(np.isfinite(targets["score"]).reshape(len(cells), -1))
-    seated = seat_count(network, samples.inputs, layout)
+    # A portfolio needs the same draw of stocks on each of its dates.
+    drawn = train.stocks and train.loss == "net_return"
+    seated = None if drawn else seat_count(network, samples.inputs, layout)
     feed = make_feed(samples.inputs, slice(rows[-1] + 1), layout, targets, train.precision, seated)
     program, lanes = make_program(network, config, layout), layout.parts("seeds")
 
@@ -94,5 +96,8 @@ def _schedule(
     """The bars of each step. They depend on the seed and epoch alone, so a resumed run repeats."""
     batch = min(train.batch, len(rows))
     steps = min(len(rows) // batch, train.steps or len(rows))
-    drawn = np.random.default_rng([seed, epoch]).permutation(rows)
-    return drawn[: steps * batch].reshape(steps, batch).astype(np.int32)
+    random = np.random.default_rng([seed, epoch])
+    if train.loss == "net_return":
+        starts = random.integers(len(rows) - batch + 1, size=(steps, 1))
+        return rows[starts + np.arange(batch)].astype(np.int32)
+    return random.permutation(rows)[: steps * batch].reshape(steps, batch).astype(np.int32)

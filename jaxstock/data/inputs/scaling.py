@@ -35,6 +35,13 @@ def zscore(values: Float[np.ndarray, "dates stocks"]) -> Float[np.ndarray, "date
     return centered / np.where(deviation > 1e-12, deviation, np.inf)
 
 
+def clipped(values: Float[np.ndarray, "dates stocks"]) -> Float[np.ndarray, "dates stocks"]:
+    """Each date's values less their mean, and within `CLIP` deviations of it."""
+    centered = values - _mean(values)
+    bound = CLIP * np.sqrt(_mean(centered**2))
+    return np.clip(centered, -bound, bound)
+
+
 def _mean(values: np.ndarray) -> np.ndarray:
     count = np.isfinite(values).sum(axis=1, keepdims=True)
     return (np.nansum(values, axis=1, keepdims=True) / np.maximum(count, 1)).astype(values.dtype)

@@ -1,0 +1,129 @@
+"""`jaxstock.orders`: from a run, the newest prices and what is held, to shares to buy and sell."""
+
+import dataclasses
+import os
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from jaxstock.api import predict
+from jaxstock.api.run import Run, load, with_own_code
+from jaxstock.config import BacktestConfig, Resolved
+from jaxstock.config.fields import fill
+from jaxstock.data import readers
+from jaxstock.data.panel import Panel, stamp
+from jaxstock.data.readers.symbols import matches
+from jaxstock.pipeline.score_table import arrays_of
+from jaxstock.pipeline.settings import resolve
+from jaxstock.portfolio import rules
+from jaxstock.portfolio.orders import Orders, plan_orders
+
+# Prices that ended longer ago than this are a piece of history, and no feed that missed an update.
+_HISTORY = pd.Timedelta(days=120)
+
+
+def orders(
+    run: Run | str | os.PathLike[str],
+    holdings: Any = None,
+    *,
+    cash: float | None = None,
+    prices: Any = None,
+    date: Any = None,
+    force: bool = False,
+    **reading: Any,
+) -> pd.DataFrame:
+    """The trades that the run's strategy makes after the newest bar, in whole lots.
+
+    Args:
+        run: A run, or its folder.
+        holdings: A file, frame or mapping of `symbol` and `shares`; a short position is negative.
+        cash: The account's cash. By default the backtest's capital, or with holdings, none.
+        prices: Anything that `read_prices` takes. By default the run's own source, read anew.
+        date: Make the orders of this earlier bar, seeing none after it.
+        force: Go on, with a note, although the newest bar is stale or suspect.
+        reading: Options for reading the prices, such as `universe`.
+
+    Returns:
+        `symbol`, the signed `shares` to trade, the last unadjusted `price`, the shares `held` and
+        the `target_weight`. Its `attrs` hold `as_of`, `equity`, the `cash` left, the expected
+        `cost`, and `notes`.
+    """
+    opened = run if isinstance(run, Run) else load(run)
+    found = plan(opened, holdings, cash, prices, date, force, reading)
+    table = found.table.copy()
+    amounts = {"equity": found.equity, "cash": found.cash, "cost": found.cost}
+    table.attrs = {"as_of": stamp(found.date), "notes": list(found.notes)} | amounts
+    return table
+
+
+def plan(
+    run: Run,
+    holdings: Any,
+    cash: float | None,
+    prices: Any,
+    date: Any,
+    force: bool,
+    reading: dict[str, Any],
+) -> Orders:
+    config = resolve(with_own_code(run))
+    held = None if holdings is None else readers.read_holdings(holdings)
+    panel, notes = predict.prices_for(run, prices, reading)
+    panel, fitted = predict.as_of(panel, date), run.folds[-1].preparation
+    if not (panel.groups or fitted.clustered):
+        panel = dataclasses.replace(panel, groups=fitted.groups)
+    if held is not None:
+        notes += held.attrs["notes"]
+        spelling = matches(list(held["symbol"]), panel.symbols)
+        held = held.assign(symbol=[spelling.get(symbol, symbol) for symbol in held["symbol"]])
+
+    backtest = _rules(run, config)
+    table, about = _scores(run, config, panel, backtest)
+    rows = np.flatnonzero(panel.dates.isin(table["date"]))
+    today, newest = pd.Timestamp.now(), panel.dates[-1]
+    past = date is not None or today - newest > _HISTORY
+    found = plan_orders(
+        panel,
+        rows,
+        arrays_of(table, panel, rows, {})["score"],
+        backtest,
+        held,
+        cash,
+        horizon=config.data.horizon,
+        entry=config.data.entry,
+        force=force,
+        today=None if past or panel.simulated else today,
+    )
+    notes += [f"These are the orders of a past bar, {stamp(newest)}. Do not send them."] * past
+    notes += [f"The model last learnt from bars up to {about['learnt_until']}."]
+    said = dict.fromkeys((*notes, *found.notes, *about["notes"], *about["health"]))
+    return dataclasses.replace(found, notes=tuple(said))
+
+
+def _rules(run: Run, config: Resolved) -> BacktestConfig:
+    """Those that the test period was traded by."""
+    strategy = {"strategy": rules.strategy_of(config.backtest, config.task)}
+    return fill(config.backtest, strategy | run.provenance.get("chosen", {}))
+
+
+def _scores(
+    run: Run, config: Resolved, panel: Panel, backtest: BacktestConfig
+) -> tuple[pd.DataFrame, dict[Any, Any]]:
+    """The newest bar's scores, after any earlier ones that the strategy learns from; and notes."""
+    newest, stored = panel.dates[-1], run.predictions
+    if config.task == "forecast":
+        found = predict.score_from(run, config, panel, newest)
+        ahead = min(
+            rules.settle(backtest, panel, config.data.horizon).rebalance, config.data.horizon
+        )
+        table = found[found["horizon"] == ahead]
+        last = pd.Series(panel.price[-1], panel.symbols)
+        returns = table["score"] / last[table["symbol"]].to_numpy() - 1
+        return table[["date", "symbol"]].assign(score=returns), found.attrs
+    # The stored scores, since a model that was refitted has seen the bars of validation.
+    remembers = backtest.strategy in ("optimised", "topk_dropout")
+    earlier = stored[stored["date"].isin(panel.dates[:-1]) & remembers]
+    start = panel.dates[panel.dates > earlier["date"].max()][0] if len(earlier) else newest
+    found = predict.score_from(run, config, panel, start)
+    columns = ["date", "symbol", "score"]
+    return pd.concat([earlier[columns], found[columns]]), found.attrs
