@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from math import inf
 from typing import Literal, get_args
 
+from jaxstock.config.fields import Default
 from jaxstock.errors import require, require_positive
 
 StrategyName = Literal[
@@ -71,7 +72,7 @@ class BacktestConfig:
     threshold: float | None = None
     fill: Literal["close", "next_open", "next_close"] | None = None
     rebalance: int | None = None
-    cost_bps: float = 10.0
+    cost_bps: float = Default(10.0)
     borrow_bps: float = 50.0
     delist_after: int | None = None
     delist_return: float = 0.0
