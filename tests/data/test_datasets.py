@@ -9,7 +9,7 @@ import pytest
 
 from jaxstock.config import Config
 from jaxstock.config.fields import override
-from jaxstock.data.datasets import DATASETS, load_dataset
+from jaxstock.data.datasets import DATASETS, contents, load_dataset
 from jaxstock.data.download import Source
 from jaxstock.errors import JaxstockError
 
@@ -76,10 +76,64 @@ def test_a_damaged_cache_is_rebuilt(exchange, tmp_path, damage):
 
 
 def test_other_prices_are_refused(exchange, tmp_path):
-    write_archive(tmp_path / "a.tar.gz", {"data/google_finance/NYSE_A_30Y.csv": PRICES})
+    other = PRICES.replace("500", "501")
+    files = {f"data/google_finance/NYSE_{name}_30Y.csv": other for name in ("A", "B.A")}
+    write_archive(tmp_path / "a.tar.gz", files)
     with pytest.raises(JaxstockError, match=r"a\.tar\.gz is damaged: its prices are not"):
         exchange.load()
     assert not (tmp_path / "cache").exists()
+
+
+def test_a_file_that_an_archive_lacks_is_named(exchange, tmp_path):
+    write_archive(tmp_path / "a.tar.gz", {"data/google_finance/NYSE_A_30Y.csv": PRICES})
+    with pytest.raises(JaxstockError, match=r"it lacks B\.A"):
+        exchange.load()
+
+
+@pytest.mark.parametrize("module", ["data/datasets/tables.py", "data/store.py"])
+def test_a_cached_panel_does_not_outlive_its_code(exchange, tmp_path, edit_source, module):
+    exchange.load()
+    (before,) = (tmp_path / "cache").rglob("*.npz")
+    edit_source(module)
+    exchange.load()
+    (after,) = (tmp_path / "cache").rglob("*.npz")
+    assert after != before
+
+
+YAHOO = "Date,Open,High,Low,Close,Adj Close,Volume\n2016-01-04,1,1,1,1,1,1\n"
+MINUTE = "{},open,high,low,close,volume\n2026-03-09 10:00:00,1,1,1,1,1\n"
+# The data set: where its files lie, what they hold, and what else its source may have.
+ARCHIVES = {
+    "acl18": ("data/stocknet-dataset/price/raw/{}.csv", contents.ACL18, YAHOO, ["GMRE"]),
+    "kdd17": ("data/kdd17/price_long_50/{}.csv", contents.KDD17, YAHOO, ["IBM"]),
+    "sp500": ("data/{}.csv", contents.SP500, YAHOO, ["AA", "ATVI"]),
+    "futures": ("data/{}.csv", contents.FUTURES, MINUTE.format("time"), ["IF"]),
+    "cme": (
+        "any/{}.csv",
+        contents.CME,
+        MINUTE.format("datetime"),
+        ["ES_1min_20260120_20260415", "CL_1min_20260120_20260320", "CL_tick_20260120_20260415"],
+    ),
+}
+
+
+@pytest.mark.parametrize("name", ARCHIVES)
+def test_every_loader_takes_only_its_own_files_of_an_archive(name, tmp_path):
+    place, own, text, others = ARCHIVES[name]
+    files = {place.format(stem): text for stem in own}
+    extra = {place.format(stem): text.replace(",1", ",2") for stem in others}
+    listing = tmp_path / "members.csv"
+    listing.write_text("Symbol,Sector\n" + "".join(f"{stem},x\n" for stem in [*own, *others]))
+    archive = write_archive(tmp_path / "a.tar.gz", files | extra)
+    panel = DATASETS[name].parse(*[archive, listing][: len(DATASETS[name].sources)])
+    assert len(panel.symbols) == len(own) and (panel["close"] == 1).all()
+
+
+@pytest.mark.parametrize("name", ["cme", "sp500"])
+def test_the_pieces_are_files_of_the_real_archive(real_data, name):
+    source = DATASETS[name].sources[0]
+    with tarfile.open(real_data / source.file) as archive:
+        assert set(source.pieces.paths) <= {path.partition("/")[2] for path in archive.getnames()}
 
 
 def test_a_truncated_archive_is_refused(exchange, tmp_path):
@@ -89,7 +143,8 @@ def test_a_truncated_archive_is_refused(exchange, tmp_path):
         exchange.load()
 
 
-def test_kdd17_has_two_date_formats_and_a_misleading_column(tmp_path):
+def test_kdd17_has_two_date_formats_and_a_misleading_column(tmp_path, monkeypatch):
+    monkeypatch.setattr(contents, "KDD17", ["A", "B"])
     header = "Date,{},High,Low,Close,Volume,Adj Close"
     files = {
         "A": header.format("Original_Open")

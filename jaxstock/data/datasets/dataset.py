@@ -10,7 +10,7 @@ from typing import Any
 from jaxstock.data.download import Source, damaged, fetch
 from jaxstock.data.panel import Panel
 from jaxstock.data.store import open_panel, save_panel
-from jaxstock.files import cache_dir
+from jaxstock.files import cache_dir, code_fingerprint
 
 
 @dataclass(frozen=True)
@@ -35,15 +35,19 @@ class Dataset:
         """The panel, from the cache if it is there and whole, and otherwise from the sources."""
         if not self.sources:
             return self.parse()
-        # The sources are part of the key because the fingerprint leaves the groups out.
-        key = hashlib.sha256(repr((self.fingerprint, self.sources)).encode()).hexdigest()
-        cached = cache_dir() / "panels" / f"{key[:24]}.npz"
+        # The fingerprint leaves out the groups and the notes, which the sources and code decide.
+        checks = [(source.url, source.sha256) for source in self.sources]
+        code = code_fingerprint("data/datasets", "data/panel.py", "data/store.py")
+        key = hashlib.sha256(repr((self.fingerprint, checks, code)).encode()).hexdigest()
+        cached = cache_dir() / "panels" / f"{self.fingerprint[:12]}-{key[:12]}.npz"
         # A zip member's CRC is checked as it is read, so damage raises.
         with contextlib.suppress(OSError, EOFError, KeyError, ValueError, zipfile.BadZipFile):
             return open_panel(cached)
         panel = self._build()
         # A full or read-only cache costs the next run a few seconds, no more.
         with contextlib.suppress(OSError):
+            for outdated in cached.parent.glob(f"{self.fingerprint[:12]}-*.npz"):
+                outdated.unlink()
             save_panel(panel, cached)
         return panel
 

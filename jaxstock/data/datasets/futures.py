@@ -6,9 +6,10 @@ from pathlib import Path
 import pyarrow as pa
 import pyarrow.csv
 
+from jaxstock.data.datasets import contents
 from jaxstock.data.datasets.dataset import Dataset
 from jaxstock.data.datasets.tables import OHLCV, Bars, assemble, members
-from jaxstock.data.download import github_archive
+from jaxstock.data.download import github_archive, github_pieces
 from jaxstock.data.futures.simulate import simulate_futures
 from jaxstock.data.panel import Panel
 
@@ -23,14 +24,14 @@ def _minute_bars(text: bytes, time: str) -> Bars:
 
 
 def _parse_futures(archive: Path) -> Panel:
-    files = members(archive, r"data/([^/]+)\.csv")
+    files = members(archive, r"data/([^/]+)\.csv", contents.FUTURES)
     return assemble((symbol, _minute_bars(text, "time")) for symbol, text in files)
 
 
 def _parse_cme(archive: Path) -> Panel:
-    files = members(archive, r"[^/]+/([^/]+)_1min_[^/]+\.csv")
+    files = members(archive, r"[^/]+/([^/]+)\.csv", contents.CME)
     note = "Times are in UTC. Rolls are not adjusted, and micro contracts repeat their parents."
-    series = ((symbol, _minute_bars(text, "datetime")) for symbol, text in files)
+    series = ((name.partition("_")[0], _minute_bars(text, "datetime")) for name, text in files)
     return assemble(series, notes=(note,))
 
 
@@ -52,10 +53,12 @@ CME = Dataset(
     "43 CME futures, minute bars, January to April 2026",
     _parse_cme,
     sources=(
-        github_archive(
+        github_pieces(
             "cme-futures.tar.gz",
             "axb0306/cme-futures-ohlc",
             "60abd3fb6369c6ce0b6a4a65b0f2562fc96b1264",
+            (f"{name.partition('_')[0]}/{name}.csv" for name in contents.CME),
+            megabytes=16,
         ),
     ),
     fingerprint="1174a0040c6a5b8c4c70e0ee528ce9dc1d23b96fee49ba79a91e62649a851cea",

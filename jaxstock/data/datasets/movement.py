@@ -5,6 +5,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from jaxstock.data.datasets import contents
 from jaxstock.data.datasets.dataset import Dataset, splits
 from jaxstock.data.datasets.tables import OHLC, OHLCV, YAHOO, Bars, assemble, daily_bars, members
 from jaxstock.data.download import github_archive, github_file
@@ -17,7 +18,7 @@ _ZOOMSTOCK = ("anonymous231129/ZoomStock", "f44c45d469bffca66980f3401a5b2b75ff7b
 
 
 def _parse_acl18(archive: Path) -> Panel:
-    files = members(archive, r"data/stocknet-dataset/price/raw/([^/]+)\.csv")
+    files = members(archive, r"data/stocknet-dataset/price/raw/([^/]+)\.csv", contents.ACL18)
     return assemble((symbol, daily_bars(text, YAHOO)) for symbol, text in files)
 
 
@@ -28,7 +29,7 @@ def _parse_kdd17(archive: Path) -> Panel:
         date_format = "%m/%d/%Y" if b"/" in text else "%Y-%m-%d"
         return daily_bars(text, YAHOO | {"open": opening}, date_format=date_format)
 
-    files = members(archive, r"data/kdd17/price_long_50/([^/]+)\.csv")
+    files = members(archive, r"data/kdd17/price_long_50/([^/]+)\.csv", contents.KDD17)
     return assemble((symbol, bars(text)) for symbol, text in files)
 
 

@@ -5,9 +5,10 @@ import json
 from functools import partial
 from pathlib import Path
 
+from jaxstock.data.datasets import contents
 from jaxstock.data.datasets.dataset import Dataset, splits
 from jaxstock.data.datasets.tables import OHLCV, YAHOO, assemble, daily_bars, members
-from jaxstock.data.download import github_archive, github_file
+from jaxstock.data.download import github_archive, github_file, github_pieces
 from jaxstock.data.panel import Panel
 
 _HINDSIGHT = "The universe and its industries were chosen with hindsight, which flatters results."
@@ -36,8 +37,8 @@ def _parse_exchange(exchange: str, archive: Path, industries: Path) -> Panel:
     groups = {symbol: (industry,) for industry, symbols in listed.items() for symbol in symbols}
     # The source goes on to 2017-12-11, but for half of the NASDAQ stocks only.
     period = ("2012-01-03", "2017-12-08")
-    files = members(archive, rf"data/google_finance/{exchange}_([^/]+)_30Y\.csv")
-    series = ((s, daily_bars(text, OHLCV, period, date="")) for s, text in files if s in groups)
+    files = members(archive, rf"data/google_finance/{exchange}_([^/]+)_30Y\.csv", groups)
+    series = ((s, daily_bars(text, OHLCV, period, date="")) for s, text in files)
     return assemble(series, groups, (_HINDSIGHT,))
 
 
@@ -45,8 +46,8 @@ def _parse_sp500(archive: Path, listing: Path) -> Panel:
     rows = csv.DictReader(listing.read_text(encoding="utf-8").splitlines())
     groups = {_RENAMED.get(row["Symbol"], row["Symbol"]): (row["Sector"],) for row in rows}
     period = ("2015-01-02", "2022-05-25")
-    files = members(archive, r"data/([^/]+)\.csv")
-    series = ((s, daily_bars(text, YAHOO, period)) for s, text in files if s in groups)
+    files = members(archive, r"data/([^/]+)\.csv", contents.SP500)
+    series = ((s, daily_bars(text, YAHOO, period)) for s, text in files)
     return assemble(series, groups, (_HINDSIGHT,))
 
 
@@ -57,6 +58,7 @@ def _exchange(exchange: str, summary: str, industries_sha256: str, fingerprint: 
             "rsr.tar.gz",
             "fulifeng/Temporal_Relational_Stock_Ranking",
             "aa905c1f42fe537ce4a70d79fe8f0a5093087766",
+            megabytes=345,
         ),
         github_file(
             industries,
@@ -88,10 +90,12 @@ SP500 = Dataset(
     "488 members of the S&P 500 in 11 sectors, daily, 2015-2022",
     _parse_sp500,
     sources=(
-        github_archive(
+        github_pieces(
             "sp500.tar.gz",
             "dieperdev/yfinance-stock-data",
             "a342efb774eb9ba994d553f735372ec04e944063",
+            (f"data/{symbol}.csv" for symbol in contents.SP500),
+            megabytes=60,
         ),
         github_file(
             "sp500_ticker.csv",

@@ -9,7 +9,7 @@ import io
 import re
 import tarfile
 import zlib
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import NamedTuple
 
@@ -20,6 +20,7 @@ import pyarrow.compute as pc
 import pyarrow.csv
 
 from jaxstock.data.panel import Panel
+from jaxstock.errors import listing
 
 OHLC = {"open": "Open", "high": "High", "low": "Low", "close": "Close"}
 OHLCV = OHLC | {"volume": "Volume"}
@@ -33,21 +34,29 @@ class Bars(NamedTuple):
     fields: Mapping[str, np.ndarray]
 
 
-def members(archive: Path, pattern: str) -> Iterator[tuple[str, bytes]]:
+def members(
+    archive: Path, pattern: str, names: Collection[str] | None = None
+) -> Iterator[tuple[str, bytes]]:
     """Stream the files whose path below the top folder matches, each named by the pattern's group.
 
-    Nothing is unpacked to disk.
+    With `names`, exactly those: a source holds more than a data set takes. Nothing is unpacked to
+    disk.
     """
     wanted = re.compile(f"[^/]+/{pattern}")
+    lacking = set(names or ())
     try:
         with gzip.open(archive) as packed, tarfile.open(fileobj=packed, mode="r:") as tar:
             for member in tar:
-                if (match := wanted.fullmatch(member.name)) and member.isfile():
+                match = wanted.fullmatch(member.name)
+                if match and member.isfile() and (names is None or match[1] in lacking):
+                    lacking.discard(match[1])
                     file = tar.extractfile(member)
                     assert file is not None
                     yield match[1], file.read()
     except (tarfile.TarError, gzip.BadGzipFile, EOFError, zlib.error) as error:
         raise ValueError(f"it cannot be unpacked ({error})") from error
+    if lacking:
+        raise ValueError(f"it lacks {listing(sorted(lacking))}")
 
 
 def daily_bars(
