@@ -1,6 +1,8 @@
+import functools
+import itertools
+
 import numpy as np
 import pytest
-import ruptures
 
 from jaxstock.config import ForecastConfig
 from jaxstock.data.futures import change_points
@@ -13,6 +15,7 @@ RULES = ForecastConfig(gap_window=5, average_window=8, change_window=20)
 
 
 def by_dynp(prices, count, threshold):
+    ruptures = pytest.importorskip("ruptures")
     start, end = ruptures.Dynp("l2", min_size=2, jump=1).fit(prices).predict(count)[:2]
     return prices[start:end].max() - prices[start] > threshold * prices[start]
 
@@ -47,8 +50,32 @@ def test_change_points_are_computed_once_and_survive_a_damaged_cache(tmp_path, m
     first = change_points.change_point_labels(sessions, RULES, 5e-4)
     next(tmp_path.rglob("*.npy")).write_bytes(b"\x93NUMPY")
     change_points.change_point_labels(sessions, RULES, 5e-4)
-    monkeypatch.delattr(change_points, "first_change")
+    monkeypatch.delattr(change_points, "first_changes")
     np.testing.assert_array_equal(change_points.change_point_labels(sessions, RULES, 5e-4), first)
+
+
+def test_cached_change_points_do_not_outlive_their_code(tmp_path, monkeypatch, edit_source):
+    monkeypatch.setenv("JAXSTOCK_CACHE", str(tmp_path))
+    sessions = find_sessions(minutes())
+    change_points.change_point_labels(sessions, RULES, 5e-4)
+    edit_source("data/futures/change_points.py")
+    change_points.change_point_labels(sessions, RULES, 5e-4)
+    assert len(list(tmp_path.rglob("*.npy"))) == 2
+
+
+@pytest.mark.parametrize("count", [1, 2, 3])
+def test_the_cuts_are_the_best_of_all_that_are_possible(count):
+    def error(prices, cuts):
+        return sum(len(part) * part.var() for part in np.split(prices, cuts))
+
+    windows = 3000 + np.random.default_rng(0).normal(size=(20, 11)).cumsum(axis=1)
+    possible = itertools.combinations(range(11), count)
+    allowed = [cuts for cuts in possible if np.diff([0, *cuts, 11]).min() >= 2]
+    for prices, start, gain in zip(
+        windows, *change_points.first_changes(windows, count), strict=True
+    ):
+        first, second, *_ = *min(allowed, key=functools.partial(error, prices)), 11
+        assert (start, gain) == (first, prices[first:second].max() / prices[first] - 1)
 
 
 def test_targets_turn_back_into_their_values_without_any_later_bar():
