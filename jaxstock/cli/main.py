@@ -3,6 +3,7 @@
 import importlib
 import sys
 
+from jaxstock.cli.interrupts import never_lost
 from jaxstock.errors import JaxstockError, unknown
 
 COMMANDS = {
@@ -20,7 +21,8 @@ COMMANDS = {
 def main(argv: list[str] | None = None) -> int:
     command, *rest = (sys.argv[1:] if argv is None else argv) or ["--help"]
     try:
-        return _dispatch(command, rest)
+        with never_lost():
+            return _dispatch(command, rest)
     except BrokenPipeError:
         return 0
     except (JaxstockError, OSError) as error:
