@@ -1,30 +1,29 @@
-"""The results page. Every figure, and every sentence that judges one, comes from run folders."""
+"""The results page. Every figure, and every sentence that judges one, comes from the summaries."""
 
-import functools
-import statistics
-from collections.abc import Iterable, Mapping
+import math
+from collections import defaultdict
+from collections.abc import Collection, Iterable, Mapping
 from pathlib import Path
 
 import jinja2
 
-import jaxstock
 from jaxstock.evaluation.significance import LEVEL, Estimate
-from jaxstock.files import read_json
 from results import plan
+from results.columns import Cells, Row, difference, minutes, seeds_alone, with_error, with_sign
 from results.published import PUBLISHED
+from results.summary import Figures, Summary
 
-Figures = Mapping[str, float]
-Row = dict[str, str]
+CARRIED_OVER = "jaxstock 0.1.0 as released; carried over from its results page, rounded as there"
 
 
-def render(folder: Path) -> str:
-    runs = Runs(folder)
+def render(summaries: Mapping[str, Summary], outdated: Collection[str]) -> str:
+    runs = Runs({name: summaries[name] for name in plan.runs() if name in summaries}, outdated)
     text = Path(__file__).with_name("page.md.jinja").read_text("utf-8")
     template = jinja2.Template(text, undefined=jinja2.StrictUndefined, keep_trailing_newline=True)
     return template.render(runs=runs, plan=plan, table=table)
 
 
-def table(rows: Iterable[Row]) -> str:
+def table(rows: Iterable[Cells]) -> str:
     if not (rows := list(rows)):
         return "Not trained."
     columns = list(dict.fromkeys(column for row in rows for column in row))
@@ -33,17 +32,29 @@ def table(rows: Iterable[Row]) -> str:
 
 
 class Runs:
-    """The page's rows and sentences, from the runs in one folder."""
+    """The page's rows and sentences."""
 
-    def __init__(self, folder: Path) -> None:
-        self.folder = folder
-        self.read = functools.cache(lambda run, file: read_json(folder / run / file))
+    def __init__(self, summaries: Mapping[str, Summary], outdated: Collection[str] = ()) -> None:
+        self.summaries, self.outdated = summaries, outdated
 
     def has(self, run: str) -> bool:
-        return (self.folder / run / "metrics.json").exists()
+        return run in self.summaries
 
     def lacking(self) -> list[str]:
-        return [f"`{run}`" for run in plan.runs() if not self.has(run)]
+        return [f"`{run}`" for run in self.outdated if not self.has(run)]
+
+    def stale(self) -> list[str]:
+        return [f"`{run}`" for run in self.outdated if self.has(run)]
+
+    def carried_over(self) -> str:
+        """Which runs' summaries were made from the first release's page, if any."""
+        new = [f"`{run}`" for run, own in self.summaries.items() if own.measured != CARRIED_OVER]
+        if len(new) == len(self.summaries):
+            return ""
+        return f"All runs but {', '.join(new)}" if new else "All runs"
+
+    def declared(self, name: str) -> list[Cells]:
+        return plan.TABLES[name].cells(self.summaries)
 
     def trained(self, table: Mapping[str, Iterable[str]]) -> dict[str, list[str]]:
         """Those of each data set's models that have a run, for the data sets that have any."""
@@ -54,9 +65,10 @@ class Runs:
         return self.trained(dict.fromkeys(plan.MARKETS, plan.RANKERS))
 
     def figures(self, run: str, name: str = "model", split: str = "test") -> Figures:
-        return self.read(run, "metrics.json")[split][name]
+        """One that the summary lacks is NaN."""
+        return defaultdict(lambda: math.nan, getattr(self.summaries[run], split).get(name, {}))
 
-    def ranking(self, market: str) -> list[Row]:
+    def ranking(self, market: str) -> list[Cells]:
         models = self.rankers()[market]
         rows = [self._ranker(f"{market}_{model}", model) for model in models]
         return rows + [self._ranker(f"{market}_{models[0]}", n, n) for n in ("ridge", "reversal")]
@@ -67,46 +79,55 @@ class Runs:
         if not (rivals and self.has(f"{market}_{model}")):
             return ""
         rival = max(rivals, key=lambda run: self.figures(run, split="valid")["ic"])
-        found = self._difference(f"{market}_{model}", rival)
-        sign = Estimate.of(found, "difference").sign
-        verdict = {1: "beats", 0: "does not beat", -1: "is clearly worse than"}[sign]
+        found = difference(self.summaries, f"{market}_{model}", rival)
         name = rival.removeprefix(f"{market}_")
-        return f"{verdict} `{name}` ({_signed(found)})"
+        if "sign" not in found:
+            return f"has no paired test against `{name}`"
+        verdict = {1: "beats", 0: "does not beat", -1: "is clearly worse than"}[int(found["sign"])]
+        return f"{verdict} `{name}` ({with_sign(found)})"
 
     def shows_skill(self, market: str) -> bool:
-        """Whether any model's IC is clearly above zero."""
-        found = (self.figures(f"{market}_{model}") for model in self.rankers()[market])
-        return any(Estimate.of(figures, "ic").sign > 0 for figures in found)
+        """False only if it is known of every model that its IC is not clearly above zero."""
+
+        def may(run: str) -> bool:
+            ic = Estimate.of(self.figures(run), "ic")
+            if "ic_p" in self.figures(run):
+                return ic.sign > 0
+            return self.summaries[run].verdicts.get("skill", ic.mean > 0)
+
+        return any(may(f"{market}_{model}") for model in self.rankers()[market])
 
     def surviving_costs(self) -> list[str]:
-        found = {run: self.figures(run) for run in self._names(self.rankers())}
-        return [r for r, f in found.items() if f["total_return"] > 0 and f["return_p"] < LEVEL]
+        def pays(figures: Figures) -> bool:
+            return figures["total_return"] > 0 and figures.get("return_p", 1) < LEVEL
 
-    def variants(self, base: str, others: Mapping[str, str]) -> list[Row]:
+        return [run for run in self._names(self.rankers()) if pays(self.figures(run))]
+
+    def variants(self, base: str, others: Mapping[str, str]) -> list[Cells]:
         """Runs by their titles, each with its paired difference from `base`."""
         return [
-            {"variant": title, "test IC": _with_error(self.figures(run), "ic", 4)}
+            {"variant": title, "test IC": with_error(self.figures(run), "ic", ".4f")}
             | self._about(run, "ic", 4)
-            | {"difference": _signed(self._difference(run, base)) if run != base else ""}
+            | {"difference": self._difference(run, base) if run != base else ""}
             for title, run in others.items()
             if self.has(run) and self.has(base)
         ]
 
-    def leaks(self) -> list[Row]:
+    def leaks(self) -> list[Cells]:
         pairs = self.trained({f"nasdaq_{model}": plan.FEATURES for model in plan.LEAKED})
         return [self._leak(run.removeprefix("nasdaq_")) for run, both in pairs.items() if both[1:]]
 
-    def _leak(self, model: str) -> Row:
+    def _leak(self, model: str) -> Cells:
         honest, leaky = (f"nasdaq_{model}_{features}" for features in plan.FEATURES)
         return {
             "model": f"`{model}`",
-            "without the leak": _with_error(self.figures(honest), "ic", 4),
-            "with it (not real)": _with_error(self.figures(leaky), "ic", 4),
-            "the leak adds": _signed(self._difference(leaky, honest)),
+            "without the leak": with_error(self.figures(honest), "ic", ".4f"),
+            "with it (not real)": with_error(self.figures(leaky), "ic", ".4f"),
+            "the leak adds": self._difference(leaky, honest),
             "published": f"{PUBLISHED[f'nasdaq_{model}']:.3f}",
         }
 
-    def direction(self) -> list[Row]:
+    def direction(self) -> list[Cells]:
         rows = []
         for data, models in self.trained(plan.DIRECTION).items():
             baselines = [(models[0], name) for name in ("logistic", "always_up")]
@@ -115,8 +136,11 @@ class Runs:
                 figures = self.figures(run, name)
                 rows.append(
                     {"data": f"`{data}`", "model": f"`{model if own else name}`"}
-                    | {"accuracy": _with_error(figures, "accuracy", 3)}
-                    | {"MCC": f"{figures['mcc']:.3f}", "ROC area": _with_error(figures, "auc", 3)}
+                    | {"accuracy": with_error(figures, "accuracy", ".3f")}
+                    | {
+                        "MCC": f"{figures['mcc']:.3f}",
+                        "ROC area": with_error(figures, "auc", ".3f"),
+                    }
                     | {"up calls": f"{figures['up_share']:.0%}"}
                     | (self._about(run, "accuracy", 3) if own else {})
                 )
@@ -133,7 +157,7 @@ class Runs:
             r for r in runs if all(beats(self.figures(r, n)) for n in ("logistic", "always_up"))
         ]
 
-    def forecast(self) -> list[Row]:
+    def forecast(self) -> list[Cells]:
         rows = []
         for data, models in self.trained(plan.FORECAST).items():
             for model, name in [
@@ -144,10 +168,10 @@ class Runs:
                 figures = self.figures(run, name)
                 rows.append(
                     {"data": f"`{data}`", "model": f"`{model if own else name}`"}
-                    | {"price": _with_error(figures, "mae_ratio", 4)}
-                    | {"price, by MAPE": _with_error(figures, "mape_ratio", 4)}
-                    | {"gap": _with_error(figures, "gap_mae_ratio", 3)}
-                    | {"change-point accuracy": _with_error(figures, "change_point_accuracy", 3)}
+                    | {"price": with_error(figures, "mae_ratio", ".4f")}
+                    | {"price, by MAPE": with_error(figures, "mape_ratio", ".4f")}
+                    | {"gap": with_error(figures, "gap_mae_ratio", ".3f")}
+                    | {"change-point accuracy": with_error(figures, "change_point_accuracy", ".3f")}
                     | (self._about(run, "mae_ratio", 4) if own else {})
                 )
         return rows
@@ -156,45 +180,31 @@ class Runs:
         """The forecast runs whose price error is clearly below persistence's by both measures."""
 
         def beats(f: Figures) -> bool:
-            return all(f[f"{k}_ratio"] < 1 and f[f"{k}_ratio_p"] < LEVEL for k in ("mae", "mape"))
+            return all(f[k] < 1 and f.get(f"{k}_p", 1) < LEVEL for k in ("mae_ratio", "mape_ratio"))
 
         return [run for run in self._names(plan.FORECAST) if beats(self.figures(run))]
 
     def _names(self, table: Mapping[str, Iterable[str]]) -> list[str]:
         return [f"{data}_{m}" for data, models in self.trained(table).items() for m in models]
 
-    def _ranker(self, run: str, title: str, name: str = "model") -> Row:
+    def _ranker(self, run: str, title: str, name: str = "model") -> Cells:
         figures = self.figures(run, name)
         return {
             "model": f"`{title}`",
             "validation IC": f"{self.figures(run, name, 'valid')['ic']:.4f}",
-            "test IC": _with_error(figures, "ic", 4),
+            "test IC": with_error(figures, "ic", ".4f"),
             **(self._about(run, "ic", 4) if name == "model" else {}),
             "ICIR": f"{figures['icir']:.2f}",
-            "IC from the next open": _with_error(figures, "ic_next_open", 4),
+            "IC from the next open": with_error(figures, "ic_next_open", ".4f"),
             "return after costs": f"{figures['total_return']:.0%}",
         }
 
-    def _about(self, run: str, metric: str, digits: int) -> Row:
+    def _about(self, run: str, metric: str, digits: int) -> Cells:
         """The seeds alone, the paper's figure and the time."""
-        seeds = [v for key, v in self.figures(run).items() if key.startswith(f"{metric}_seed_")]
-        time, row = self.read(run, "config.json")["time"], {"seeds alone": ""}
-        if len(seeds) > 1:
-            mean, spread = statistics.mean(seeds), statistics.stdev(seeds)
-            row["seeds alone"] = f"{mean:.{digits}f}, sd {spread:.{digits}f} ({len(seeds)})"
+        cells = seeds_alone(self.summaries, Row(run), digits)
         if metric != "mae_ratio":
-            row["published"] = f"{PUBLISHED[run]:.3f}" if run in PUBLISHED else ""
-        return row | {"minutes": f"{'over ' * time['resumed']}{time['cpu_seconds'] / 60:.1f}"}
+            cells["published"] = f"{PUBLISHED[run]:.3f}" if run in PUBLISHED else ""
+        return cells | minutes(self.summaries, Row(run))
 
-    def _difference(self, run: str, other: str) -> Figures:
-        both = jaxstock.compare(self.folder / other, self.folder / run, quiet=True)
-        return both.metrics["test"][run]
-
-
-def _with_error(figures: Figures, key: str, digits: int) -> str:
-    error = figures.get(f"{key}_se", 0)  # NaN where the period is too short for one
-    return f"{figures[key]:.{digits}f}" + (f" ± {error:.{digits}f}" if error > 0 else "")
-
-
-def _signed(figures: Figures) -> str:
-    return f"{figures['difference']:+.4f} ± {figures['difference_se']:.4f}"
+    def _difference(self, run: str, other: str) -> str:
+        return with_sign(difference(self.summaries, run, other))

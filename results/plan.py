@@ -1,6 +1,8 @@
-"""Every run on the page, by its folder's name, as arguments of `jaxstock.fit`."""
+"""Every run on the page, by its name, as arguments of `jaxstock.fit`."""
 
 from typing import Any
+
+from results.columns import Table
 
 MARKETS = {"nasdaq": "NASDAQ", "nyse": "NYSE", "sp500": "S&P 500"}
 RANKERS = (
@@ -29,6 +31,11 @@ ABLATIONS = {
 }
 LEAKED = ("hermes", "stockmixer")
 FEATURES = ("published", "published_leaky")
+
+# Other backtests of a run's scores: {run: {name: fields of BacktestConfig}}.
+TRADED: dict[str, dict[str, dict[str, Any]]] = {}
+# The page shows one of these by `table(runs.declared(name))`.
+TABLES: dict[str, Table] = {}
 
 # The models to beat have as many seeds as the headline configs; the side runs have fewer.
 SIMPLE = ("mlp", "gated_mlp", "lightgbm")
