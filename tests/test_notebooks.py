@@ -1,6 +1,10 @@
 """The notebooks run in their small mode, and are stored without output."""
 
 import json
+import subprocess
+import sys
+import sysconfig
+import types
 from pathlib import Path
 
 import pytest
@@ -28,6 +32,26 @@ def test_a_notebook_runs(name, tmp_path, monkeypatch):
         exec("".join(cell["source"]), variables)
         variables["SOURCE"] = ROOT
     assert OUTCOMES[name](variables)
+
+
+def test_the_set_up_asks_for_a_restart_if_it_replaced_an_imported_library(tmp_path, monkeypatch):
+    def install(version):
+        for name in ("imported", "unused"):
+            (about := tmp_path / f"{name}.dist-info").mkdir(exist_ok=True)
+            (about / "METADATA").write_text(f"Name: {name}\nVersion: {version}\n")
+            (about / "top_level.txt").write_text(name)
+
+    install("2.1")
+    monkeypatch.setattr(sys, "path", [str(tmp_path), sysconfig.get_path("stdlib")])
+    monkeypatch.setitem(sys.modules, "imported", types.SimpleNamespace(__file__="imported.py"))
+    monkeypatch.setattr(subprocess, "run", lambda *_, **__: install("2.4"))
+    monkeypatch.delenv("JAXSTOCK_SMALL", raising=False)
+    monkeypatch.chdir(ROOT / "notebooks")
+    cell, kernel = "".join(NOTEBOOKS["quick_start"][0]["source"]), {}
+    for _ in range(2):
+        with pytest.raises(RuntimeError, match=r"replaced imported, which.*Restart"):
+            exec(cell, kernel)
+    exec(cell, {})
 
 
 def test_they_share_one_set_up_cell_and_hold_no_output():
