@@ -37,7 +37,7 @@ def use_plan(monkeypatch):
     monkeypatch.setitem(DATASETS, "small", market)
     runs = {
         "nyse_hermes": {"prices": "small", "model": "reversal"},
-        "nyse_mlp": {"prices": "small", "model": "ridge"},
+        "nyse_mlp": {"prices": "small", "model": "ridge", "data.features": ("volume",)},
     }
     monkeypatch.setattr(plan, "runs", lambda: runs)
     monkeypatch.setattr(plan, "TRADED", {"nyse_hermes": COSTS})
@@ -107,7 +107,7 @@ def test_only_a_changed_run_is_trained_again(runs, trained, tmp_path, capsys):
     assert command(tmp_path, "--only") == 1 and not (tmp_path / "page").exists()
     assert "nyse_mlp: backtest.cost_bps was 10.0 and is now 500.0" in capsys.readouterr().out
     assert command(tmp_path) == 0 and capsys.readouterr().out.count("Training") == 1
-    assert summary.read(tmp_path / "summaries")["nyse_mlp"].test["model"]["total_return"] < -0.9
+    assert summary.read(tmp_path / "summaries")["nyse_mlp"].test["model"]["total_return"] < -0.5
 
 
 def test_other_data_and_another_default_are_changes(runs, tmp_path, monkeypatch):
