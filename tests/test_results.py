@@ -33,7 +33,10 @@ def test_every_published_figure_has_its_run():
 
 def use_plan(monkeypatch):
     """A plan whose `nyse_hermes` is the reversal rule, and whose `nyse_mlp` is a weaker ridge."""
-    market = Dataset("simulated", lambda: jaxstock.simulate(stocks=20, bars=300, signal=4))
+    panel = jaxstock.simulate(stocks=20, bars=300, signal=4)
+    market = Dataset(
+        "simulated", lambda: panel.select(np.array(panel.symbols)[panel.present[-1]].tolist())
+    )
     monkeypatch.setitem(DATASETS, "small", market)
     runs = {
         "nyse_hermes": {"prices": "small", "model": "reversal"},

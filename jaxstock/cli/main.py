@@ -9,8 +9,10 @@ from jaxstock.errors import JaxstockError, unknown
 COMMANDS = {
     "run": "train a model and judge it beside its baselines",
     "predict": "score the newest bar with a finished run",
+    "orders": "turn the newest bar and your holdings into orders",
+    "update": "train a run again on newer bars, and keep its record",
     "inspect": "show how price files are read, and their health",
-    "evaluate": "judge scores that were made elsewhere",
+    "evaluate": "judge scores made elsewhere, or trade a run by other rules",
     "audit": "check a config for look-ahead; exit 1 on a leak",
     "compare": "put runs side by side, with paired tests",
     "tune": "search a model's settings on validation data",
