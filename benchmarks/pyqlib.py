@@ -7,6 +7,9 @@ Both read one Qlib folder, written from the data set `csi300`. Each side of each
 a process of its own, with an empty cache and every core. Times are by the clock: the workflow's is
 that of the whole process, and the others leave out imports. Memory is the peak of a process and its
 workers. It needs Linux or macOS.
+
+The two workflows differ a little. Ours also fits its baselines and writes a report, and its trees
+cut a feature into fewer bins than Qlib's 255. With --bins, both sides get the same number.
 """
 
 import contextlib
@@ -48,13 +51,15 @@ class Outcome:
     memory: int
 
 
-def prepare(folder: Path, small: bool) -> Path:
+def prepare(folder: Path, small: bool, bins: int | None) -> Path:
     """Write the prices, scores to trade, and the file that describes the job to both sides."""
     panel, job = load_dataset("csi300"), FULL | {"top_k": 50, "drop": 5}
     if small:
         panel, job = panel.between("2018-07-01"), SMALL | {"top_k": 8, "drop": 2}
         panel = panel.select(np.array(panel.symbols)[panel.members[-1]][:24].tolist())
     job |= {
+        # With Qlib's own penalty, no tree would split so few samples.
+        "trees": ({"l1": 2.0} if small else {}) | ({"bins": bins} if bins else {}),
         "folder": str(folder / "cn_data"),
         "scores": str(folder / "scores.parquet"),
         "market": "csi300",
@@ -133,6 +138,7 @@ def main() -> None:
     parser = options(__doc__)
     parser.add_argument("python", help="the interpreter of an environment that has pyqlib")
     parser.add_argument("--parts", nargs="+", choices=PARTS, default=PARTS)
+    parser.add_argument("--bins", type=int, help="LightGBM's bins a feature, on both sides")
     arguments = parser.parse_args()
     # Made absolute but not resolved: a virtual environment's interpreter is a link.
     python = Path(arguments.python).absolute()
@@ -141,7 +147,7 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as folder:
         # A child's peak memory starts from its parent's, so this process must stay small.
         with ProcessPoolExecutor(1, get_context("spawn")) as pool:
-            job = pool.submit(prepare, Path(folder), arguments.small).result()
+            job = pool.submit(prepare, Path(folder), arguments.small, arguments.bins).result()
         for part in arguments.parts:
             ours = run(sys.executable, HERE / "qlib_ours.py", part, job)
             theirs = run(str(python), HERE / "twins" / "qlib_workflow.py", part, job)

@@ -15,7 +15,7 @@ import jaxstock
 from jaxstock.config import BacktestConfig
 from jaxstock.data import readers
 from jaxstock.data.datasets import DATASETS
-from jaxstock.data.features import compute
+from jaxstock.data.features import stream
 from jaxstock.evaluation.frames import align
 from jaxstock.portfolio.trading import run_backtests
 
@@ -24,13 +24,15 @@ DEFAULTS = DATASETS["csi300"].defaults
 
 
 def alpha158(job):
+    """Like Qlib, it keeps a row for each member on each day."""
     start = time.perf_counter()
-    panel = _read(job)
-    features = compute(panel, ["alpha158"])
+    panel = _read(job).between(None, job["last"])
+    cells = np.flatnonzero(panel.members & (panel.dates >= job["train"])[:, None])
+    features = [feature.values.take(cells) for feature in stream(panel, ["alpha158"])]
     seconds = {"from the folder": time.perf_counter() - start}
-    last = panel.dates.get_loc(job["last"])
-    columns = sorted(np.flatnonzero(panel.members[last]), key=panel.symbols.__getitem__)
-    return seconds, np.column_stack([values[last, columns] for values in features.values()]).ravel()
+    last = np.array(panel.symbols)[panel.members[-1]]
+    values = np.column_stack([values[-len(last) :] for values in features])
+    return seconds, values[last.argsort()].ravel()
 
 
 def backtest(job):
@@ -60,6 +62,7 @@ def workflow(job):
         | {"test": test, "end": DEFAULTS["split.end"]},
         backtest=_trading(job) | {"benchmark": job["benchmark"]},
         out="run",
+        **{f"model.{name}": value for name, value in job["trees"].items()},
     )
     return {}, [run.metrics["test"]["model"][name] for name in ("ic", "excess_return")]
 

@@ -71,7 +71,8 @@ def workflow(job):
     day = pd.Timedelta(days=1)
     periods = {"train": (train, valid - day), "valid": (valid, test - day), "test": (test, last)}
     dataset = DatasetH(Alpha158(job["market"], train, last), periods)
-    model = LGBModel(num_threads=job["cores"], **TREES)
+    changed = {{"l1": "lambda_l1", "bins": "max_bin"}[k]: v for k, v in job["trees"].items()}
+    model = LGBModel(num_threads=job["cores"], **TREES | changed)
     trading = {
         "strategy": {
             "class": "TopkDropoutStrategy",
