@@ -31,10 +31,8 @@ SZ300001\t2020-09-01\t2026-01-11
 INDEX = "date,high,close\n2005-01-04,1,1\n2008-01-02,9,5385\n2008-01-04,9,5483\n2021-09-30,1,1\n"
 
 
-@pytest.fixture(scope="module")
-def panel(tmp_path_factory):
+def parsed(folder, spans):
     """The loader on made-up files, which have more stocks and dates than the data set takes."""
-    folder = tmp_path_factory.mktemp("csi300")
     with tarfile.open(folder / "a.tar.gz", "w:gz") as archive:
         for code, rows in ROWS.items():
             lines = [f"{code},名,{row[:10]},1,30,1{row[10:]},100,1500,7e9,8e9" for row in rows]
@@ -42,9 +40,19 @@ def panel(tmp_path_factory):
             member = tarfile.TarInfo(f"repository-commit/{code}.csv")
             member.size = len(text)
             archive.addfile(member, io.BytesIO(text))
-    (folder / "members.txt").write_text(SPANS)
+    (folder / "members.txt").write_text(spans)
     (folder / "index.csv").write_text(INDEX)
     return DATASETS["csi300"].parse(*(folder / n for n in ("a.tar.gz", "members.txt", "index.csv")))
+
+
+@pytest.fixture(scope="module")
+def panel(tmp_path_factory):
+    return parsed(tmp_path_factory.mktemp("csi300"), SPANS)
+
+
+def test_a_member_that_the_archive_lacks_is_named(tmp_path):
+    with pytest.raises(ValueError, match="lacks sh600999"):
+        parsed(tmp_path, SPANS + "SH600999\t2008-01-01\t2009-01-01\n")
 
 
 def test_the_loader_picks_the_members_and_dates_of_the_benchmark(panel):

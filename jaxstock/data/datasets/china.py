@@ -47,8 +47,8 @@ _DIVIDENDS = (
 def _parse(archive: Path, listing: Path, index: Path) -> Panel:
     spans = pd.read_csv(listing, sep="\t", names=["symbol", "start", "end"])
     wanted = set(spans.symbol[(spans.end >= _START) & (spans.start <= _PERIOD[1])])
-    files = ((name.upper(), text) for name, text in members(archive, r"([^/]+)\.csv"))
-    panel = assemble(((s, _bars(text)) for s, text in files if s in wanted), notes=(_DIVIDENDS,))
+    files = members(archive, r"([^/]+)\.csv", {symbol.lower() for symbol in wanted})
+    panel = assemble(((name.upper(), _bars(text)) for name, text in files), notes=(_DIVIDENDS,))
     level = daily_bars(index.read_bytes(), {"close": "close"}, _PERIOD, date="date")
     closes = pd.Series(level.fields["close"], level.dates, name="SH000300")
     return replace(
@@ -87,7 +87,10 @@ CSI300 = Dataset(
     _parse,
     sources=(
         github_archive(
-            "a-shares.tar.gz", "ganlei333/stockdata", "e4c6e193f7d164a7fb380c7d3f2c367baa898b1f"
+            "a-shares.tar.gz",
+            "ganlei333/stockdata",
+            "e4c6e193f7d164a7fb380c7d3f2c367baa898b1f",
+            megabytes=361,
         ),
         github_file(
             "csi300.txt",
