@@ -10,7 +10,7 @@ from collections.abc import Iterator
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from jaxstock.data.features.traded import vwap_over_close
+from jaxstock.data.features import traded
 from jaxstock.data.features.trailing import Field, lag
 from jaxstock.data.features.windows import Named, Stack, Tile, Windows
 from jaxstock.data.panel import Panel
@@ -47,6 +47,11 @@ def features(panel: Panel) -> Iterator[tuple[str, Field]]:
         yield from tiled(_volume, close, share)
 
 
+def columns(panel: Panel) -> list[str]:
+    """The fields that the set reads besides the standard ones."""
+    return traded.columns(panel, "vwap", "amount", "turnover")[:1]
+
+
 def _one_bar(panel: Panel) -> Named:
     """These compare prices of one bar, which needs no adjustment."""
     names = [name for name in ("open", "high", "low") if name in panel.fields]
@@ -57,7 +62,7 @@ def _one_bar(panel: Panel) -> Named:
         yield "KMID", panel["close"] / prices[0] - 1
     for name in names:
         yield f"{name.upper()}0", prices.pop(0) / panel["close"]
-    if (vwap := vwap_over_close(panel)) is not None:
+    if (vwap := traded.vwap_over_close(panel)) is not None:
         yield "VWAP0", vwap
 
 

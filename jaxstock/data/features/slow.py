@@ -39,6 +39,11 @@ def features(panel: Panel) -> Iterator[tuple[str, Field]]:
         yield from _WINDOWS.tiled(_activity, turnover, level, change)
 
 
+def columns(panel: Panel) -> list[str]:
+    """The fields that the set draws on besides the standard ones."""
+    return traded.columns(panel)
+
+
 def _through_halts(level: Field) -> Field:
     last = level.copy()
     age = np.zeros(level.shape[1], int)

@@ -74,10 +74,14 @@ def turnover(panel: Panel) -> Field | None:
     return None if money is None or size is None else money / size
 
 
-def _field(panel: Panel, *meanings: str) -> Field | None:
+def columns(panel: Panel, *meanings: str) -> list[str]:
+    """The fields that have these meanings, or any of the usual ones, the likeliest first."""
     plain = {re.sub(r"[\W_]", "", name.casefold()): name for name in panel.fields}
-    names = (name for meaning in meanings for name in _NAMES[meaning] if name in plain)
-    return next((panel[plain[name]] for name in names), None)
+    return [plain[name] for key in meanings or _NAMES for name in _NAMES[key] if name in plain]
+
+
+def _field(panel: Panel, *meanings: str) -> Field | None:
+    return next((panel[name] for name in columns(panel, *meanings)), None)
 
 
 def _turnover_is_money(panel: Panel) -> bool:

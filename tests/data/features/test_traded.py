@@ -3,7 +3,7 @@ import dataclasses
 import numpy as np
 import pytest
 
-from jaxstock.data.features import compute, traded
+from jaxstock.data.features import alpha158, compute, slow, traded
 
 
 def with_only(panel, **fields):
@@ -37,3 +37,9 @@ def test_bars_without_a_value_have_the_features_that_later_ones_have(exchange):
     panel = with_only(exchange, turnover=exchange["amount"])
     unlisted = panel.take(slice(2)).select(panel.symbols[5:6])
     assert list(compute(unlisted, ["slow"])) == list(compute(panel, ["slow"]))
+
+
+def test_each_set_names_the_columns_that_it_reads(exchange):
+    panel = with_only(exchange, **dict.fromkeys(["pe", "Market Cap", "Amount"], exchange["amount"]))
+    assert alpha158.columns(panel) == ["Amount"]
+    assert slow.columns(panel) == ["Amount", "Market Cap"]
