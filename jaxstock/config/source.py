@@ -2,6 +2,9 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from typing import Literal
+
+Returns = Literal["simple", "percent", "log"]
 
 
 @dataclass(frozen=True)
@@ -20,6 +23,11 @@ class SourceConfig:
         date_format: The dates' strftime format, where the file is ambiguous.
         decimal: The decimal mark, "." or ",", where the file is ambiguous.
         encoding: The text's encoding, such as cp1252, where it was guessed wrong.
+        returns: The table holds returns, not prices: fractions (simple), percent or logarithms.
+        extra: Files of other dated data, such as fundamentals or macro series. Each value holds
+            from the first bar on or after its date.
+        extra_delay: Calendar days after its date before such a value is known.
+        extra_max_age: Calendar days for which it then holds. By default, until the next.
     """
 
     name: str | None = None
@@ -33,3 +41,7 @@ class SourceConfig:
     date_format: str | None = None
     decimal: str | None = None
     encoding: str | None = None
+    returns: Returns | None = field(default=None, kw_only=True)
+    extra: tuple[str, ...] = field(default=(), kw_only=True)
+    extra_delay: int = field(default=0, kw_only=True)
+    extra_max_age: int | None = field(default=None, kw_only=True)

@@ -30,6 +30,10 @@ class Panel:
         members: Who is in the universe on each bar. None means every symbol, always.
         benchmark: The benchmark's adjusted close on each bar, NaN where it has none. The series
             carries its name. It is no symbol of the panel, and so is never ranked.
+        aliases: Former tickers and permanent numbers. Each has the symbols that it has meant, in
+            order, with the date from which it did.
+        utc_offsets: The clock of `dates`, where the source says: each instant from which its lead
+            over UTC changed, and that lead, both in nanoseconds.
     """
 
     dates: pd.DatetimeIndex
@@ -40,6 +44,8 @@ class Panel:
     simulated: bool = False
     members: Bool[np.ndarray, "dates stocks"] | None = field(default=None, kw_only=True)
     benchmark: pd.Series | None = field(default=None, kw_only=True)
+    aliases: Mapping[str, Sequence[tuple[str, str]]] = field(default_factory=dict, kw_only=True)
+    utc_offsets: Sequence[tuple[int, int]] = field(default=(), kw_only=True)
 
     def __post_init__(self) -> None:
         # pandas infers the unit from the source; one unit makes equal dates compare and hash alike.
@@ -148,6 +154,15 @@ class Panel:
             members=None if self.members is None else self.members[:, columns],
         )
 
+    def only(self, symbols: Sequence[str]) -> "Panel":
+        """`select`, without the bars and the fields that only the other symbols had."""
+        if tuple(symbols) == self.symbols:
+            return self
+        rest = self.select(symbols)
+        fields = {k: v for k, v in rest.fields.items() if k == "close" or not np.isnan(v).all()}
+        rest, traded = dataclasses.replace(rest, fields=fields), rest.present.any(axis=1)
+        return rest if traded.all() or not traded.any() else rest.take(np.flatnonzero(traded))
+
     def fingerprint(self) -> str:
         """A hash of the dates, symbols and values, and of any members and benchmark.
 
@@ -174,3 +189,8 @@ class Panel:
 def stamp(date: pd.Timestamp) -> str:
     """A bar's time as users write it: no time of day for a daily bar."""
     return str(date.date()) if date == date.normalize() else str(date)
+
+
+def span(dates: pd.DatetimeIndex) -> str:
+    """The period of these dates, for a message."""
+    return f"from {stamp(dates[0])} to {stamp(dates[-1])}" if len(dates) else "on no date"

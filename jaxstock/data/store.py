@@ -18,6 +18,8 @@ def save_panel(panel: Panel, path: Path) -> None:
         "groups": dict(panel.groups),
         "notes": panel.notes,
         "simulated": panel.simulated,
+        "aliases": dict(panel.aliases),
+        "utc_offsets": panel.utc_offsets,
     }
     arrays: dict[str, Any] = {"dates": panel.dates.asi8}
     if panel.members is not None:
@@ -40,6 +42,8 @@ def open_panel(path: Path) -> Panel:
             groups={symbol: tuple(names) for symbol, names in about["groups"].items()},
             notes=tuple(about["notes"]),
             simulated=about["simulated"],
+            aliases={k: tuple(map(tuple, v)) for k, v in about.get("aliases", {}).items()},
+            utc_offsets=tuple(map(tuple, about.get("utc_offsets", ()))),
             members=arrays.get("members"),
             benchmark=pd.Series(arrays["benchmark"], dates, name=named)
             if "benchmark" in arrays

@@ -7,9 +7,12 @@ import pandas as pd
 
 from jaxstock.data.features.trailing import last_return
 from jaxstock.data.labels import forward_returns, label_reach
-from jaxstock.data.panel import Panel, stamp
+from jaxstock.data.panel import Panel, span, stamp
+from jaxstock.data.readers.placing import columns_of, known_names
+from jaxstock.data.readers.symbols import respelling_note
 from jaxstock.errors import JaxstockError, listing
 from jaxstock.evaluation.scored import Scored
+from jaxstock.evaluation.timing import score_rows
 
 FEWEST_SYMBOLS = 3
 
@@ -24,28 +27,26 @@ def align(
 ) -> tuple[Scored, list[str]]:
     """A table of date, symbol and finite score beside its labels, with notes on what is left out.
 
-    The result's panel holds the scored symbols only.
+    The result's panel holds only the scored symbols, and only the bars on which one has a price.
     """
-    columns, symbol_notes = _columns(scores["symbol"], panel)
-    rows, date_notes = _rows(scores["date"], panel)
-    matched = (rows >= 0) & (columns >= 0)
-    cells = rows * panel.shape[1] + columns
-    grid = np.full(panel.shape, np.nan)
-    grid.put(cells[matched], scores["score"].to_numpy()[matched])
-    placed = np.count_nonzero(np.isfinite(grid))
-    if placed < np.count_nonzero(matched):
-        first = scores[matched][pd.Index(cells[matched]).duplicated()].iloc[0]
-        raise JaxstockError(
-            f"{first['symbol']} has more than one score for the bar of {stamp(first['date'])}. "
-            "Keep one score for each date and symbol."
-        )
-    grid[np.isnan(panel.price)] = np.nan
-    notes = symbol_notes + date_notes
-    if unpriced := placed - np.count_nonzero(np.isfinite(grid)):
-        notes.append(f"Left out {unpriced:,} scores whose symbol has no price on their date.")
-    if outside := np.count_nonzero(np.isfinite(grid) & ~panel.in_universe):
-        grid[~panel.in_universe] = np.nan
-        notes.append(f"Left out {outside:,} scores of symbols outside the universe on their date.")
+    columns, notes = _columns(scores, panel)
+    used = np.unique(columns[columns >= 0])
+    panel = panel.only([panel.symbols[i] for i in used])
+    columns = np.where(columns >= 0, np.searchsorted(used, columns), -1)
+    rows, distance, date_notes = score_rows(scores, panel)
+    grid, displaced = _grid(scores, rows, columns, distance, panel)
+    notes += date_notes
+    if displaced:
+        notes.append(f"Left out {displaced:,} scores between bars, as their bar has a nearer one.")
+    # A halted member keeps its score, which decides whether a holding in it is to be sold.
+    unpriced = np.isnan(panel.price) & (True if panel.members is None else ~panel.members)
+    for cells, whose in (
+        (unpriced, "whose symbol has no price"),
+        (~panel.in_universe, "of symbols outside the universe"),
+    ):
+        if count := np.count_nonzero(np.isfinite(grid) & cells):
+            grid[cells] = np.nan
+            notes.append(f"Left out {count:,} scores {whose} on their date.")
     return _scored(grid, panel, horizon, calendar, entry), notes
 
 
@@ -77,7 +78,7 @@ def _scored(
     if not len(rows):
         raise JaxstockError(
             f"No score has a price both on its date and {reach:,} bar(s) later, so there is "
-            f"nothing to judge. The prices run {_span(panel.dates)}."
+            f"nothing to judge. The prices run {span(panel.dates)}."
         )
     known = np.isfinite(grid)[rows]
     if (most := known.sum(axis=1).max()) < FEWEST_SYMBOLS:
@@ -85,46 +86,54 @@ def _scored(
             f"Ranking needs at least {FEWEST_SYMBOLS} symbols with a score and a price on one "
             f"date, and no date has more than {most}."
         )
-    scores, used = grid[rows], known.any(axis=0)
-    if not used.all():
-        panel = panel.select([panel.symbols[i] for i in np.flatnonzero(used)])
-        scores = scores.compress(used, axis=1)
+    if not (used := known.any(axis=0)).all():
+        fewer = panel.only([panel.symbols[i] for i in np.flatnonzero(used)])
+        grid = grid[panel.dates.get_indexer(fewer.dates)].compress(used, axis=1)
+        return _scored(grid, fewer, horizon, calendar, entry)
+    scores = grid[rows]
     labels = forward_returns(panel, horizon, calendar, entry)[rows]
     return Scored(panel, rows, {"model": {"score": scores}}, {"score": labels}, horizon, entry)
 
 
-def _columns(symbols: pd.Series, panel: Panel) -> tuple[np.ndarray, list[str]]:
-    """Each score's column, or -1. Case is ignored where nothing matches exactly, as in Qlib."""
-    codes, names = pd.factorize(symbols)
-    position = {symbol.casefold(): i for i, symbol in enumerate(panel.symbols)}
-    exact = {symbol: i for i, symbol in enumerate(panel.symbols)}
-    found = np.array([exact.get(name, position.get(name.casefold(), -1)) for name in names])
-    if (found < 0).all():
+def _columns(scores: pd.DataFrame, panel: Panel) -> tuple[np.ndarray, list[str]]:
+    """Each score's column, or -1."""
+    codes, written = pd.factorize(scores["symbol"])
+    known = known_names(panel, list(written))
+    times = pd.DatetimeIndex(scores["date"]).as_unit("ns").asi8
+    columns = columns_of(panel, [known.get(name) for name in written], codes, times)
+    if (columns < 0).all():
         raise JaxstockError(
-            f"No symbol of the scores ({listing(names, 4)}) is among those of the prices "
+            f"No symbol of the scores ({listing(written, 4)}) is among those of the prices "
             f"({listing(panel.symbols, 4)}). Spell them alike, or check --data.path."
         )
-    strange = names[found < 0]
-    note = f"Left out the scores of {len(strange):,} symbol(s) without prices: {listing(strange)}."
-    return found[codes], [note] if len(strange) else []
-
-
-def _rows(dates: pd.Series, panel: Panel) -> tuple[np.ndarray, list[str]]:
-    """Each score's row, or -1. Daily bars are matched by their day, whatever time they carry."""
-    codes, found = pd.factorize(dates, sort=True)
-    stamps, days = pd.DatetimeIndex(found), panel.dates.normalize()
-    rows = (
-        days.get_indexer(stamps.normalize()) if days.is_unique else panel.dates.get_indexer(stamps)
+    # Qlib's symbols come in either case.
+    notes = list(
+        respelling_note("Scores", {k: v for k, v in known.items() if k.upper() != v.upper()})
     )
-    if (rows < 0).all():
-        raise JaxstockError(
-            f"No date of the scores ({_span(stamps)}) is a bar of the prices "
-            f"({_span(panel.dates)}). Check the period, the bar size and the time zone of both."
+    if len(strange := written[np.unique(codes[columns < 0])]):
+        notes.append(
+            f"Left out the scores of {len(strange):,} symbol(s) without prices: {listing(strange)}."
         )
-    strange = [stamp(date) for date in stamps[rows < 0]]
-    note = f"Left out the scores of {len(strange):,} date(s) without prices: {listing(strange, 3)}."
-    return rows[codes], [note] if strange else []
+    return columns, notes
 
 
-def _span(dates: pd.DatetimeIndex) -> str:
-    return f"from {stamp(dates[0])} to {stamp(dates[-1])}"
+def _grid(
+    scores: pd.DataFrame, rows: np.ndarray, columns: np.ndarray, distance: np.ndarray, panel: Panel
+) -> tuple[np.ndarray, int]:
+    """The scores in their cells, and how many gave way to one whose stamp is nearer the bar."""
+    matched = np.flatnonzero((rows >= 0) & (columns >= 0))
+    cells = rows * panel.shape[1] + columns
+    nearest = matched
+    if distance.any():
+        least = np.full(panel.present.size, np.iinfo(np.int64).max)
+        np.minimum.at(least, cells[matched], distance[matched])
+        nearest = matched[distance[matched] == least[cells[matched]]]
+    grid = np.full(panel.shape, np.nan)
+    grid.put(cells[nearest], scores["score"].to_numpy()[nearest])
+    if np.count_nonzero(np.isfinite(grid)) < len(nearest):
+        first = scores.iloc[nearest[pd.Index(cells[nearest]).duplicated()][0]]
+        raise JaxstockError(
+            f"{first['symbol']} has more than one score for the bar of {stamp(first['date'])}. "
+            "Keep one score for each date and symbol."
+        )
+    return grid, len(matched) - len(nearest)

@@ -2,10 +2,12 @@
 
 A source becomes files (`sources`), a file becomes tables of cells (`formats`), a table's columns
 get their roles (`layout`), the cells become dates and numbers (`bars`), and the bars of all files
-become one Panel (`assemble`). No step knows a vendor: all that is specific is in `vocabulary`.
+become one Panel (`assemble`), of which `meaning` works out identities, returns and other dated
+data. No step knows a vendor: all that is specific is in `vocabulary`.
 """
 
 from jaxstock.data.readers.benchmark import with_benchmark
+from jaxstock.data.readers.extra import with_extra
 from jaxstock.data.readers.groups import with_groups
 from jaxstock.data.readers.holdings import read_holdings
 from jaxstock.data.readers.members import with_universe
@@ -23,6 +25,7 @@ __all__ = [
     "read_scores",
     "read_source",
     "with_benchmark",
+    "with_extra",
     "with_groups",
     "with_universe",
 ]

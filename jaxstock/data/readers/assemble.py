@@ -23,8 +23,8 @@ Cells = Int[np.ndarray, " rows"]
 def assemble(parts: list[Bars], value: str) -> Panel:
     """`value`, the field that makes a bar, becomes the Panel's close."""
     names = _field_names(parts, value)
-    times, notes = bar_times(parts)
-    parts = _with_symbols(parts)
+    times, offsets, notes = bar_times(parts)
+    parts = with_file_symbols(parts)
     dates = np.unique(np.concatenate(times))
     symbols = sorted({symbol for part in parts for symbol in part.symbols})
     limits.check_panel(len(dates), len(symbols), len(names), sum(len(p.when) for p in parts))
@@ -45,8 +45,11 @@ def assemble(parts: list[Bars], value: str) -> Panel:
             fields["close" if name == value else name] = flat.reshape(len(dates), len(symbols))
             conflicts += [differing] if name in (*STANDARD_FIELDS, value) else []
     panel = Panel(pd.DatetimeIndex(dates.view("datetime64[ns]")), tuple(symbols), fields)
+    if repeated and value == "close":
+        _check_overwriting(panel, parts, cells)
     notes += _conflict_notes(panel, np.unique(np.concatenate(conflicts)), value)
-    return replace(panel, groups=_groups(parts, symbols), notes=notes + _lookalikes(symbols))
+    notes += _lookalikes(symbols)
+    return replace(panel, groups=_groups(parts, symbols), notes=notes, utc_offsets=offsets)
 
 
 def _cells(part: Bars, rows: Cells, column: Mapping[str, int]) -> Cells:
@@ -58,7 +61,8 @@ def _cells(part: Bars, rows: Cells, column: Mapping[str, int]) -> Cells:
 
 
 def _groups(parts: list[Bars], symbols: list[str]) -> dict[str, tuple[str, ...]]:
-    found = {s or p.symbols[0]: group for p in reversed(parts) for s, group in p.groups.items()}
+    pairs = [pair for part in parts for pair in zip(part.symbols, part.groups, strict=False)]
+    found = {symbol: group for symbol, group in reversed(pairs) if group}
     usual = usual_spellings(found.values())
     return {symbol: (usual[found[symbol]],) for symbol in symbols if symbol in found}
 
@@ -84,7 +88,7 @@ def _field_names(parts: list[Bars], value: str) -> list[str]:
     ]
 
 
-def _with_symbols(parts: list[Bars]) -> list[Bars]:
+def with_file_symbols(parts: list[Bars]) -> list[Bars]:
     """The parts, with a symbol from the file's name for those that name none."""
     unnamed = {p.name: p.stamps.local for p in parts if p.symbols == [""]}
     named = filenames.symbols_of({k: (int(t.min()), int(t.max())) for k, t in unnamed.items()})
@@ -113,6 +117,28 @@ def _scatter(
         flat[cells] = values
     differing = [c[~np.isclose(flat[c], v, rtol=1e-7, atol=0)] for c, v in pieces if repeated]
     return flat, np.concatenate([np.zeros(0, np.int64), *differing])
+
+
+def _check_overwriting(panel: Panel, parts: list[Bars], cells: list[Cells]) -> None:
+    """A later file may correct a few of a symbol's closes. One that changes most is other data."""
+    owner = np.full(panel["close"].size, -1, np.int32)
+    priced = [(i, part) for i, part in enumerate(parts) if "close" in part.fields]
+    for index, _ in priced:
+        owner[cells[index]] = index
+    for index, part in priced:
+        lost = owner[cells[index]] != index
+        shared, mine = cells[index][lost], part.fields["close"][lost]
+        differs = ~np.isclose(panel["close"].ravel()[shared], mine, rtol=1e-4, atol=0)
+        columns = shared % panel.shape[1]
+        changed, compared = np.bincount(columns, differs), np.bincount(columns)
+        if len(worst := np.flatnonzero((changed >= 3) & (2 * changed > compared))):
+            other = parts[owner[shared[columns == worst[0]][0]]].name
+            raise JaxstockError(
+                f"{part.name} and {other} conflict: they give {panel.symbols[worst[0]]} different "
+                f"closes on {changed[worst[0]]:,.0f} of the {compared[worst[0]]:,} bars that they "
+                "share. Keep one, give them different symbols, or pass the one that holds no "
+                "prices with --data.extra."
+            )
 
 
 def _conflict_notes(panel: Panel, cells: Cells, value: str) -> tuple[str, ...]:

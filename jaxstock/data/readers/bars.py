@@ -3,17 +3,17 @@
 import dataclasses
 import re
 from collections import Counter
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 from functools import partial
+from typing import Literal
 
 import numpy as np
-import pandas as pd
 import pyarrow as pa
-from jaxtyping import Bool, Float, Int
+from jaxtyping import Float
 
 from jaxstock.data.panel import STANDARD_FIELDS
-from jaxstock.data.readers import dates, filenames, names
+from jaxstock.data.readers import keys, limits, names, vocabulary
 from jaxstock.data.readers.cells import (
     Column,
     as_text,
@@ -23,26 +23,36 @@ from jaxstock.data.readers.cells import (
     side_by_side,
     stack,
 )
-from jaxstock.data.readers.dates import Stamps
-from jaxstock.data.readers.day_order import DAY, NONE
+from jaxstock.data.readers.dates import Stamps, parse_dates
+from jaxstock.data.readers.day_order import NONE
 from jaxstock.data.readers.decimal_mark import decimal_marks
+from jaxstock.data.readers.keys import Codes, Rows
 from jaxstock.data.readers.layout import Layout
-from jaxstock.data.readers.numerals import is_missing, parse_numbers
+from jaxstock.data.readers.numerals import parse_numbers
 from jaxstock.data.readers.options import NoTableError, Options
 from jaxstock.data.readers.table import Table
 from jaxstock.errors import JaxstockError, listing
 
 SPLITS = ("train", "valid", "test")
 
-Codes = Int[np.ndarray, " rows"]
-Rows = Bool[np.ndarray, " rows"]
+Fields = Mapping[str, Float[np.ndarray, " rows"]]
+Kind = Literal["named", "bare", "adjusted"]
 
 
 @dataclass(frozen=True, eq=False)
 class Bars:
-    """The rows of one table. `when` and `who` are positions in `stamps` and `symbols`.
+    """The rows of one table.
 
-    A blank symbol is one that the file's name must give. `decimal` is the mark, if it was proven.
+    Attributes:
+        when: Each row's position in `stamps`.
+        symbols: A blank one is left to the file's name or, in other dated data, stands for all.
+        who: Each row's position in `symbols`, and in `groups` and `ids` where there are any.
+        ids: The permanent number or the code beside each symbol.
+        permanent: Whether those never change.
+        decimal: The mark, if it was proven.
+        kind: Whether the header names the close, says nothing, or names only an adjusted one.
+        unit: That of returns in place of closes.
+        unpriced: The rows without a close that have values in the user's own fields.
     """
 
     name: str
@@ -50,12 +60,22 @@ class Bars:
     when: Codes
     symbols: list[str]
     who: Codes
-    fields: Mapping[str, Float[np.ndarray, " rows"]]
-    groups: Mapping[str, str] = field(default_factory=dict)
+    fields: Fields
+    groups: Sequence[str] = ()
+    ids: Sequence[str] = ()
+    permanent: bool = False
     notes: tuple[str, ...] = ()
     decimal: str | None = None
+    kind: Kind = "named"
+    unit: str | None = None
+    unpriced: "Bars | None" = None
 
-    def take(self, rows: Rows) -> "Bars":
+    @property
+    def times(self) -> Codes:
+        """Each row's stamp on the local clock."""
+        return self.stamps.local[self.when]
+
+    def take(self, rows: Rows | Codes) -> "Bars":
         """These rows, with only the stamps and symbols that they use."""
         (when, stamps), (who, symbols) = compacted(self.when[rows]), compacted(self.who[rows])
         local, offset = self.stamps.local[stamps], self.stamps.offset[stamps]
@@ -66,44 +86,118 @@ class Bars:
             symbols=[self.symbols[i] for i in symbols],
             who=who,
             fields={name: values[rows] for name, values in self.fields.items()},
+            groups=self.groups and [self.groups[i] for i in symbols],
+            ids=self.ids and [self.ids[i] for i in symbols],
         )
 
 
 def read_bars(table: Table, layout: Layout, options: Options) -> Bars:
-    cells = _field_cells(table, layout)
-    marks, decimal = decimal_marks(table, cells, options)
-    (when, stamps, written), (who, symbols), *values = side_by_side(
-        len(table.columns[0]),
-        partial(_stamps, table, layout, options),
-        partial(_symbols, table, layout),
-        *(partial(parse_numbers, column, marks[name]) for name, column in cells.items()),
-    )
-    parsed = dict(zip(cells, values, strict=True))
-    value = options.value if options.value in parsed else next(iter(parsed))
-    priced = ~np.isnan(parsed[value][0])
-    readable = stamps.local != NONE
+    bars, written = _all_rows(table, layout, options)
+    when, who, notes = bars.when, bars.who, list[str]()
+    value = options.value if options.value in bars.fields else next(iter(bars.fields), "")
+    priced = _has_any(bars, list(bars.fields) if options.value == "extra" else [value])
+    readable = bars.stamps.local != NONE
     dated = np.ones(len(when), bool) if readable.all() else readable[when]
-    fields, notes = _checked_fields(table, cells, parsed, dated, marks)
-    if "split" in layout.keys:
-        fields |= _splits(table.columns[layout.keys["split"]])
     keep = dated & priced
     if (undated := priced & ~dated).any():
         notes.append(_undated(table, written, when[undated], options))
-    if "symbol" in layout.keys and "" in symbols:
-        unnamed = keep & np.array([not symbol for symbol in symbols])[who]
+    nameless = np.array([not s for s in bars.symbols]) & [not i for i in bars.ids or [""]]
+    if "symbol" in layout.keys and options.value != "extra" and nameless.any():
+        unnamed = keep & nameless[who]
         notes += [f"{unnamed.sum():,} rows without a symbol were left out."] * bool(unnamed.any())
         keep &= ~unnamed
     if not keep.any():
-        raise NoTableError(f"{table.name}: found no rows with a date and a {value}.")
+        wanted = "number" if options.value == "extra" else value
+        raise NoTableError(f"{table.name}: found no rows with a date and a {wanted}.")
     if "board" in layout.keys:
-        other = _on_other_board(table.columns[layout.keys["board"]], when, who, keep)
+        # A company's bonds have its ticker, and codes of their own.
+        tickers = np.unique(bars.symbols, return_inverse=True)[1][who]
+        other = keys.on_other_board(table.columns[layout.keys["board"]], when, tickers, keep)
         notes += ["of a symbol's several boards, the most common was read."] * bool(other.any())
         keep &= ~other
-    first_groups = _groups(table, layout, who, keep, stamps, when)
-    groups = {symbols[i]: group for i, group in first_groups.items()}
-    notes = [*table.notes, *layout.notes, *stamps.notes, *(f"{table.name}: {n}" for n in notes)]
-    bars = Bars(table.name, stamps, when, symbols, who, fields, groups, tuple(notes), decimal)
-    return bars if keep.all() and readable.all() and all(symbols) else bars.take(keep)
+    if "group" in layout.keys and len(layout.blocks) == 1:
+        cells = table.columns[layout.keys["group"]]
+        groups = keys.first_groups(cells, who, len(bars.symbols), keep, bars.times)
+        bars = dataclasses.replace(bars, groups=groups)
+    own = [name for name in bars.fields if name not in (*STANDARD_FIELDS, value)]
+    unpriced = None
+    if (
+        options.value == "close"
+        and not priced.all()
+        and (rest := dated & ~priced & _has_any(bars, own)).any()
+    ):
+        unpriced = dataclasses.replace(bars, fields={n: bars.fields[n] for n in own}).take(rest)
+    said = (*bars.notes, *(f"{table.name}: {note}" for note in notes))
+    bars = dataclasses.replace(bars, notes=said, unpriced=unpriced)
+    if "period" in layout.keys:  # Of the periods published on one day, the newest comes last.
+        codes, periods = encode(table.columns[layout.keys["period"]])
+        order = np.argsort(parse_dates(periods, table, options).local[codes], kind="stable")
+        return bars.take(order[keep[order]])
+    return bars if keep.all() and readable.all() and all(bars.symbols) else bars.take(keep)
+
+
+def _all_rows(table: Table, layout: Layout, options: Options) -> tuple[Bars, pa.Array]:
+    """Every row, whether or not it is a bar, and its stamps as they were written."""
+    cells = _field_cells(table, layout)
+    marks, decimal = decimal_marks(table, cells, options)
+    (when, stamps, written), (who, symbols, ids), *values = side_by_side(
+        len(table.columns[0]),
+        partial(keys.read_stamps, table, layout, options),
+        partial(keys.read_symbols, table, layout),
+        *(partial(parse_numbers, column, marks[name]) for name, column in cells.items()),
+    )
+    parsed = dict(zip(cells, values, strict=True))
+    fields, notes = _checked_fields(table, cells, parsed, (stamps.local != NONE)[when], marks)
+    if "split" in layout.keys:
+        fields |= _splits(table.columns[layout.keys["split"]])
+    if "item" in layout.keys:
+        fields = _by_item(table, table.columns[layout.keys["item"]], fields)
+    if options.value == "score" and "rank" in fields:
+        fields["score"] = -fields.pop("rank")
+    if options.value != "close" or options.returns:
+        stamps = stamps.at_month_ends()
+    close = next(iter(layout.blocks.values())).get("close")
+    adjusted = close is not None and names.role(table.header[close]) == "adj_close"
+    number = table.header[layout.keys["id"]] if ids else ""
+    bars = Bars(
+        *(table.name, stamps, when, symbols, who, fields),
+        ids=ids,
+        permanent=names.rank_among(number, vocabulary.PERMANENT_IDS) is not None,
+        notes=(*table.notes, *layout.notes, *stamps.notes, *(f"{table.name}: {n}" for n in notes)),
+        decimal=decimal,
+        kind="bare" if layout.bare else "adjusted" if adjusted else "named",
+        unit=None if close is None else _unit(table, close, options.returns),
+    )
+    return bars, written
+
+
+def _has_any(bars: Bars, fields: Sequence[str]) -> Rows:
+    found = np.zeros(len(bars.when), bool)
+    for name in fields:
+        found |= ~np.isnan(bars.fields[name])
+    return found
+
+
+def _unit(table: Table, column: int, given: str | None) -> str | None:
+    """The unit of returns, as far as the user, the cells or their header say it."""
+    name = table.header[column]
+    if given and any("%" in cell for cell in table.sample(column)):
+        return "percent"
+    if given != "auto":
+        return given
+    return "percent" if "%" in name else "log" if "log" in name.lower() else given
+
+
+def _by_item(table: Table, items: Column, fields: Fields) -> dict[str, Float[np.ndarray, " rows"]]:
+    """A field for each of the names that a column gives to the one column of values."""
+    codes, written = labels(items)
+    limits.check_sheet(table.name, len(codes), len(written))
+    return {
+        item: np.where(codes == code, values, np.nan)
+        for values in fields.values()
+        for code, item in enumerate(written)
+        if item
+    }
 
 
 def _field_cells(table: Table, layout: Layout) -> dict[str, Column]:
@@ -119,68 +213,6 @@ def _field_cells(table: Table, layout: Layout) -> dict[str, Column]:
         name: stack([table.columns[block[name]] if name in block else blank for block in blocks])
         for name in kept
     }
-
-
-def _stamps(table: Table, layout: Layout, options: Options) -> tuple[Codes, Stamps, pa.Array]:
-    """Each row's position among the distinct stamps, those stamps, and how they were written."""
-    blocks = layout.blocks.values()
-    if "date" not in layout.keys:
-        when = np.zeros(len(table.columns[0]), np.int32)
-        written = pa.array([filenames.date_of(table)])
-    elif all("date" in block for block in blocks):
-        when, written = encode(stack([table.columns[block["date"]] for block in blocks]))
-    else:
-        when, written = encode(table.columns[layout.keys["date"]])
-        if "symbol" in layout.keys:
-            when = _filled_down(when, written.is_null().to_numpy(False))
-        when = np.tile(when, len(blocks))
-    stamps = dates.parse_dates(written, table, options)
-    if "time" not in layout.keys:
-        return when, stamps, written
-    when, stamps, days = _with_clock(table, layout, when, stamps)
-    return when, stamps, written.take(days)
-
-
-def _with_clock(
-    table: Table, layout: Layout, when: Codes, stamps: Stamps
-) -> tuple[Codes, Stamps, Codes]:
-    """Each row's position among the pairs of date and time, those pairs, and each one's date."""
-    codes, texts = labels(table.columns[layout.keys["time"]])
-    clocks = dates.parse_clocks(texts)
-    when, pairs = pd.factorize(when.astype(np.int64) * len(texts) + np.resize(codes, len(when)))
-    day, time = np.divmod(pairs, len(texts))
-    dated = stamps.local[day] != NONE
-    if (unread := dated & (clocks.local[time] == NONE)).any():
-        raise JaxstockError(
-            f"{table.name}: cannot read the time ({table.quote(texts[time[unread][0]])})."
-        )
-    # The date column may carry the time as well.
-    midnight = np.where(clocks.local[time] > 0, stamps.local[day] // DAY * DAY, stamps.local[day])
-    local = np.where(dated, midnight + clocks.local[time], NONE)
-    offset = np.where(clocks.offset[time] == NONE, stamps.offset[day], clocks.offset[time])
-    return when, dataclasses.replace(stamps, local=local, offset=offset), day
-
-
-def _filled_down(codes: Codes, blank: Bool[np.ndarray, " values"]) -> Codes:
-    """Where a key is written once for a run of rows, as in merged cells, repeat it."""
-    if not blank.any() or blank[codes[0]] or blank[codes].mean() < 0.45:
-        return codes
-    written = codes[~blank[codes]]
-    if len(np.unique(written)) < len(written):
-        return codes
-    return codes[np.maximum.accumulate(np.where(blank[codes], 0, np.arange(len(codes))))]
-
-
-def _symbols(table: Table, layout: Layout) -> tuple[Codes, list[str]]:
-    if "symbol" not in layout.keys:
-        who = np.arange(len(layout.blocks), dtype=np.int32).repeat(len(table.columns[0]))
-        return who, list(layout.blocks)
-    who, symbols = labels(table.columns[layout.keys["symbol"]])
-    if broken := next((symbol for symbol in symbols if "\n" in symbol), None):
-        raise JaxstockError(
-            f"{table.name}: a quote is never closed ({table.quote(broken.splitlines()[0])})."
-        )
-    return _filled_down(who, np.array([not symbol for symbol in symbols])), symbols
 
 
 def _checked_fields(
@@ -250,23 +282,3 @@ def _undated(table: Table, written: pa.Array, codes: Codes, options: Options) ->
             )
     examples = listing(map(repr, texts), 3)
     return f"{len(codes):,} rows with numbers but no date were left out ({examples})."
-
-
-def _groups(
-    table: Table, layout: Layout, who: Codes, rows: Rows, stamps: Stamps, when: Codes
-) -> dict[int, str]:
-    """Each symbol's group on its first bar that has one. A later one would be hindsight."""
-    if "group" not in layout.keys or len(layout.blocks) > 1:
-        return {}
-    codes, groups = labels(table.columns[layout.keys["group"]])
-    rows = rows & np.array([not is_missing(group) for group in groups])[codes]
-    first = pd.Series(stamps.local[when[rows]], codes[rows]).groupby(who[rows]).idxmin()
-    return {symbol: groups[group] for symbol, group in first.items()}
-
-
-def _on_other_board(boards: Column, when: Codes, who: Codes, rows: Rows) -> Rows:
-    """Rows, such as block deals, whose symbol and date have another on a more common board."""
-    codes = encode(boards)[0]
-    standing = (-np.bincount(codes)).argsort(kind="stable")[::-1].argsort()
-    own = np.where(rows, np.resize(np.take(standing, codes), len(rows)), -1)
-    return rows & (own < pd.Series(own).groupby([when, who]).transform("max").to_numpy())

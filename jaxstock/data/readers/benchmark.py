@@ -3,10 +3,9 @@
 import dataclasses
 import os
 
-import numpy as np
 import pandas as pd
 
-from jaxstock.data.panel import Panel, stamp
+from jaxstock.data.panel import Panel, span
 from jaxstock.data.readers import sources
 from jaxstock.data.readers.options import AmbiguousError, Options
 from jaxstock.data.readers.reading import read
@@ -55,14 +54,14 @@ def with_benchmark(
         own = source.dates[source.present[:, 0]]
         raise JaxstockError(
             f"The benchmark {name} has a price on only {len(series) - len(missing):,} of the "
-            f"{len(series):,} bars. It runs {_period(own)}, and the prices {_period(panel.dates)}. "
+            f"{len(series):,} bars. It runs {span(own)}, and the prices {span(panel.dates)}. "
             "Give one that covers their period at their bar size."
         )
     notes = [f"Benchmark {name}: {note}" for note in source.notes]
     if len(missing):
         notes.append(
             f"The benchmark {name} has no price on {len(missing):,} of the {len(series):,} bars, "
-            f"{_period(missing)}."
+            f"{span(missing)}."
         )
     return dataclasses.replace(panel, benchmark=series, notes=(*panel.notes, *notes))
 
@@ -87,11 +86,7 @@ def _without(panel: Panel, symbol: str) -> Panel:
         return panel
     if len(panel.symbols) == 1:
         raise JaxstockError(f"The benchmark {symbol} is the only symbol of the prices.")
-    rest = panel.select([other for other in panel.symbols if other != symbol])
-    fields = {name: v for name, v in rest.fields.items() if not np.isnan(v).all()}
-    rest = dataclasses.replace(rest, fields=fields)
-    traded = rest.present.any(axis=1)
-    return rest if traded.all() else rest.take(np.flatnonzero(traded))
+    return panel.only([other for other in panel.symbols if other != symbol])
 
 
 def _on_bars(series: pd.Series, panel: Panel) -> pd.Series:
@@ -105,7 +100,3 @@ def _on_bars(series: pd.Series, panel: Panel) -> pd.Series:
     if panel.bar_size > _LONG_WEEKEND:
         return series.reindex(panel.dates, method="ffill", tolerance=_LONG_WEEKEND)
     return series.reindex(panel.dates)
-
-
-def _period(dates: pd.DatetimeIndex) -> str:
-    return f"from {stamp(dates[0])} to {stamp(dates[-1])}" if len(dates) else "on no date"

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -11,7 +11,7 @@ import pyarrow.compute as pc
 
 from jaxstock.data.readers import spelling
 from jaxstock.data.readers.cells import as_text, clean, labels
-from jaxstock.data.readers.day_order import NONE, Times, read_days
+from jaxstock.data.readers.day_order import DAY, NONE, Times, read_days
 from jaxstock.data.readers.options import Options
 from jaxstock.data.readers.table import Table, mostly
 from jaxstock.errors import JaxstockError
@@ -22,12 +22,25 @@ class Stamps:
     """Nanoseconds on the local clock, and that clock's lead over UTC where it is known.
 
     `order` is that of day, month and year, where the spelling left a choice and the dates made it.
+    `months` is whether they name no day. Each is then filed on the first.
     """
 
     local: Times
     offset: Times
     order: str | None = None
     notes: tuple[str, ...] = ()
+    months: bool = False
+
+    def at_month_ends(self) -> "Stamps":
+        """Months on their last day, since only then is all of one known."""
+        if not self.months:
+            return self
+        return replace(self, local=np.where(self.local == NONE, NONE, month_ends(self.local)))
+
+
+def month_ends(times: Times) -> Times:
+    """The start of the last day of each time's month."""
+    return ((times.view("M8[ns]").astype("M8[M]") + 1).astype("M8[ns]").view(np.int64)) - DAY
 
 
 def parse_dates(values: pa.Array, table: Table, options: Options) -> Stamps:
@@ -35,6 +48,14 @@ def parse_dates(values: pa.Array, table: Table, options: Options) -> Stamps:
     if pa.types.is_timestamp(values.type) or pa.types.is_date(values.type):
         return _from_timestamps(values)
     texts = pc.utf8_trim_whitespace(as_text(values))
+    stamps = _parse_texts(texts, table, options)
+    dated = np.flatnonzero(stamps.local != NONE)
+    if not len(dated) or (pd.DatetimeIndex(stamps.local[dated[:50]]).day != 1).any():
+        return stamps
+    return replace(stamps, months=all(spelling.is_month(clean(texts[i].as_py())) for i in dated))
+
+
+def _parse_texts(texts: pa.Array, table: Table, options: Options) -> Stamps:
     if options.date_format:
         return _with_format(texts, options.date_format, table, options)
     try:

@@ -88,6 +88,8 @@ def _likely(fitting: dict[str, Times], example: str) -> list[str]:
     tests: list[Callable[[str], bool]] = [
         # A day taken for a two-digit year may lie years ahead.
         lambda o: days[o][-1] < next_year,
+        # Taken for days, months such as 201903 leave out all but the first twelve of each month.
+        lambda o: o == "ym" and len(days[o]) > 12,
         lambda o: len(days[o]) >= 20 and bool((weekdays(days[o]) < 5).all()),
         lambda o: len(days[o]) >= 20 and step[o] <= 92 and gaps[o].max() <= 6 * step[o],
         # Days taken for years spread a week over years; taken for months, over less than one.

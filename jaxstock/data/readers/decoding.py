@@ -31,7 +31,7 @@ def decode(file: File, encoding: str | None) -> tuple[bytes, tuple[str, ...]]:
     if not encoding and len(_CONTROL.findall(content[:_SAMPLE])) > len(content[:_SAMPLE]) // 100:
         raise NoTableError(
             f"{file.name}: this is a binary file, not a table. "
-            "Delimited text, Excel, Parquet and Qlib folders can be read."
+            "Delimited text, JSON, Excel, Parquet, Stata and Qlib folders can be read."
         )
     if not encoding and not _decodes(content, "utf-8"):
         if _is_damaged_utf8(content):

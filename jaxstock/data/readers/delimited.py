@@ -19,19 +19,24 @@ from jaxstock.errors import JaxstockError
 
 LARGE = 2**20  # Bytes above which it pays to read numbers without making text of them first.
 _PLAIN = re.compile(r"-?[\d.]*(?:[eE][-+]?\d+)?")
-_CUT_NUMBER = re.compile(r"(?:^|,)\W?\d+,\d+(?:,|$)|(?:^|,)\W?\d{1,3},\d{3}\b|^\d{4}\b")
+_CUT_NUMBER = re.compile(r"(?:^|,)\W?\d+,\d+(?:,|$)|(?:^|,)\W?\d{1,3},\d{3}\b|\.\d{3},\d|^\d{4}\b")
 
 
 def read_table(name: str, text: bytes, notes: tuple[str, ...]) -> Table:
     text, delimiter = split_text(name, text)
     rows, start, skipped = _top(name, text, delimiter)
+    if (end := _end_of_first_table(text, rows[:start], skipped, delimiter)) is not None:
+        note = f"{name}: it holds several tables, and only the first was read."
+        return read_table(name, text[:end], (*notes, note))
     width = Counter(len(row) for row in rows[start:] if has_number(row)).most_common(1)[0][0]
     limits.check_columns(name, width)
-    above = _aligned(name, rows[:start], rows[start][:width], delimiter)
+    above = _aligned(rows[:start], rows[start][:width])
     floats = _plain_numbers(above, rows[start:], width) if len(text) > LARGE else []
     columns, odd = _read_body(name, pa.py_buffer(text)[skipped:], delimiter, width, floats)
     named = max([width] + [_used(row) for row in above if len(row) > 2])
-    odd_rows = [row for line in odd if _is_dated(row := cells_of(line, delimiter), rows[start])]
+    uneven = [cells_of(line, delimiter) for line in odd]
+    odd_rows = [row for row in uneven if _is_dated(row, rows[start])]
+    _check_widths(name, above, rows[start:], uneven, width, delimiter)
     if odd:
         _check_end(name, text, odd, delimiter, rows[start], width)
     columns += [pa.chunked_array([pa.nulls(len(columns[0]), pa.string())])] * (named - width)
@@ -68,27 +73,68 @@ def _is_dated(row: Sequence[str], model: Sequence[str]) -> bool:
     return column < len(row) and is_date(row[column]) and _used(row) > column + 1
 
 
-def _aligned(
-    name: str, above: list[list[str]], first: list[str], delimiter: str
-) -> list[list[str]]:
+def _end_of_first_table(
+    text: bytes, above: list[list[str]], body: int, delimiter: str
+) -> int | None:
+    """Where a title and the header come again, as in a factor library's yearly table."""
+    if not above or above[-1][:1] != [""] or header_row(above) is not None:
+        return None
+    header = text[text.rfind(b"\n", 0, body - 1) : body]
+    again = text.find(header, body) if header.strip() and header.startswith(b"\n") else -1
+    title = text.rfind(b"\n", 0, again) + 1
+    cells = cells_of(text[title:again].decode(), delimiter) if again > 0 else []
+    return title if any(cells) and not is_number(cells[0]) and not is_date(cells[0]) else None
+
+
+def _header_index(above: list[list[str]]) -> int | None:
+    wide = (i for i in reversed(range(len(above))) if len(above[i]) > 1)
+    return next(wide, None) if (index := header_row(above)) is None else index
+
+
+def _date_position(header: list[str]) -> int:
+    return next((i for i, cell in enumerate(header) if names.role(cell) in ("date", "time")), -1)
+
+
+def _aligned(above: list[list[str]], first: list[str]) -> list[list[str]]:
     """The header, moved over the right columns where it has no cell for the rows' labels."""
-    index = header_row(above)
-    if index is None:
-        index = next((i for i in reversed(range(len(above))) if len(above[i]) > 1), None)
-    if index is None or len(above[index]) >= _used(first):
+    index = _header_index(above)
+    if index is None or len(above[index]) != _used(first) - 1:
         return above
-    header = above[index]
-    named = next((i for i, cell in enumerate(header) if names.role(cell) in ("date", "time")), -1)
-    if len(header) == _used(first) - 1 and is_date(first[named + 1]):
-        return [*above[:index], ["", *header], *above[index + 1 :]]
-    if header_row(above) is None and named < 0:
-        return above  # A title over a file without a header.
-    if delimiter != "," or not _CUT_NUMBER.search(",".join(first[named + 1 :])):
-        return above  # Columns at the end that were given no name.
-    raise JaxstockError(
-        f"{name}: the header has {len(header)} cells, and the rows have {_used(first)}. "
-        "Where numbers or dates hold the separator, they need quotes or another separator."
-    )
+    moved = [*above[:index], ["", *above[index]], *above[index + 1 :]]
+    return moved if is_date(first[_date_position(above[index]) + 1]) else above
+
+
+def _check_widths(
+    name: str,
+    above: list[list[str]],
+    top: list[list[str]],
+    uneven: list[list[str]],
+    width: int,
+    delimiter: str,
+) -> None:
+    """Refuse rows in which a separator that lacks quotes has moved the cells after it.
+
+    `top` are the first rows of data, and `uneven` all that have not `width` cells.
+    """
+    index = _header_index(above)
+    header = [] if index is None else above[index]
+    date = _date_position(header)
+    if date < 0 and header_row(above) is None:
+        header = []  # It may be a title.
+    named = max(map(_used, above[index:])) if header else width
+    for row in (*top, *uneven):
+        if _used(row) <= named and len(row) <= width:
+            continue
+        dated = _is_dated(row, top[0])
+        # Cells past the header's end may also be columns that were given no name.
+        cut = delimiter == "," and _CUT_NUMBER.search(",".join(row[date + 1 :]))
+        moved = not dated and any(map(is_date, row[1:])) and sum(map(is_number, row)) > 0
+        if (header and dated and cut and _used(row) > named) or (moved and len(row) > width):
+            raise JaxstockError(
+                f'{name}: the header has {named} cells, and the row "{delimiter.join(row)[:80]}" '
+                f"has {_used(row)} cells. Where numbers, dates or names hold the separator, they "
+                "need quotes or another separator."
+            )
 
 
 def _plain_numbers(above: list[list[str]], rows: list[list[str]], width: int) -> list[int]:

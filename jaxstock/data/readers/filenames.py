@@ -14,7 +14,7 @@ from jaxstock.data.readers.table import Table
 Period = tuple[int, int]
 
 _DATE = re.compile(
-    r"(?<!\d)(?:\d{4}[-_./年]\d\d?[-_./月]\d\d?|\d\d?[-_./]\d\d?[-_./]\d{4}|\d{8}|\d{6}"
+    r"(?<!\d)(?:\d{3}年\d\d?月\d\d?|\d{4}[-_./年]\d\d?[-_./月]\d\d?|\d\d?[-_./]\d\d?[-_./]\d{4}|\d{8}|\d{6}"
     r"|\d\d?[-_ ]?[A-Za-z]{3}[-_ ]?\d{4})(?!\d)"
 )
 _BAR = r"\d+ ?(?:m|min|minute|h|hour|d|day|w|mo|s)|[MHDW]\d+|daily|weekly"
@@ -37,6 +37,11 @@ def date_of(table: Table) -> str:
     )
 
 
+def subject(name: str) -> str:
+    """A file's or sheet's name without its period: "roe" for roe_2023.csv."""
+    return _PERIOD.sub("", stem(name)) or stem(name)
+
+
 def symbols_of(periods: Mapping[str, Period]) -> dict[str, str]:
     """The symbol of each table that names none, given the first and last stamp of each.
 
@@ -53,8 +58,7 @@ def symbols_of(periods: Mapping[str, Period]) -> dict[str, str]:
         families.setdefault(_PERIOD.sub("", own), []).append(name)
     symbols = {}
     for family, files in families.items():
-        spans = sorted(periods[name] for name in files)
-        overlap = any(b[0] < (a[0] + a[1]) // 2 or a == b for a, b in pairwise(spans))
+        overlap = _overlap([periods[name] for name in files])
         repeated = len({stems[name] for name in files}) < len(files)
         # Beside other families, 2002.csv is a Japanese ticker and not a year.
         nameless = len(families) == 1 and not names.is_ticker(family)
@@ -63,7 +67,23 @@ def symbols_of(periods: Mapping[str, Period]) -> dict[str, str]:
                 symbols[name] = stem(_folder(name)) or stems[name]
             else:
                 symbols[name] = family if family and not overlap else stems[name]
+    # Workbooks of one design have the same sheets, and then only their own names tell them apart.
+    books: dict[str, list[str]] = {}
+    for name in periods:
+        if _is_sheet(name) and sheets[_folder(name)] > 1 and not names.is_ticker(stems[name]):
+            books.setdefault(stems[name].casefold(), []).append(name)
+    for alike in books.values():
+        if _overlap([periods[name] for name in alike]):
+            symbols |= {name: f"{stem(_folder(name))} {stems[name]}" for name in alike}
     return symbols
+
+
+def _overlap(spans: list[Period]) -> bool:
+    return any(b[0] < (a[0] + a[1]) // 2 or a == b for a, b in pairwise(sorted(spans)))
+
+
+def _is_sheet(name: str) -> bool:
+    return re.search(r"(?i)\.(?:xls\w?|ods)$", _folder(name)) is not None
 
 
 def _folder(name: str) -> str:
@@ -72,7 +92,7 @@ def _folder(name: str) -> str:
 
 def _own_name(name: str, neighbours: int) -> str:
     """A file's or sheet's name. That of a workbook's only sheet with prices says nothing."""
-    only_sheet = neighbours == 1 and re.search(r"(?i)\.(?:xls\w?|ods)$", _folder(name))
+    only_sheet = neighbours == 1 and _is_sheet(name)
     return _partition(name) or stem(_folder(name) if only_sheet else name)
 
 

@@ -12,7 +12,7 @@ import pyarrow as pa
 
 from jaxstock.data.panel import Panel, stamp
 from jaxstock.data.readers import lines, names, qlib, sources, spelling, vocabulary
-from jaxstock.data.readers.dates import parse_dates
+from jaxstock.data.readers.dates import month_ends, parse_dates
 from jaxstock.data.readers.day_order import DAY, NONE, Times
 from jaxstock.data.readers.numerals import is_missing
 from jaxstock.data.readers.options import AmbiguousError, Options
@@ -206,9 +206,8 @@ def _instants(
     if len(unread := np.flatnonzero(local == NONE)):
         raise JaxstockError(f'{name}: cannot read the date "{written[unread[0]]}". Mend it.')
     last = np.where(local % DAY == 0, local + DAY - 1, local)
-    months = np.array([re.fullmatch(r"\d{4}\D?\d\d?", cell) is not None for cell in written], bool)
-    following = local[months].view("M8[ns]").astype("M8[M]") + 1
-    last[months] = following.astype("M8[ns]").view("i8") - 1
+    months = np.array([spelling.is_month(cell) for cell in written], bool)
+    last[months] = month_ends(local[months]) + DAY - 1
     first_of, last_of = (dict(zip(written, times, strict=True)) for times in (local, last))
     return (
         np.array([first_of.get(cell, NONE + DAY) for cell in starts], np.int64),

@@ -97,6 +97,21 @@ def best_among(header: Sequence[str], known: str) -> int | None:
     return min(ranks)[1] if ranks else None
 
 
+@lru_cache(maxsize=2**12)
+def return_kind(name: str) -> str | None:
+    """What a column says of returns: "total", "change", "other", "delisting" or nothing."""
+    bare = re.sub(r"(?i)%|\bin percent\b", " ", name)
+    lists = {
+        "total": vocabulary.TOTAL_RETURNS,
+        "other": vocabulary.OTHER_RETURNS,
+        "change": vocabulary.CHANGES + ("," + vocabulary.PERCENT_CHANGES) * ("%" in name),
+        "delisting": vocabulary.DELISTING_RETURNS,
+    }
+    return next(
+        (kind for kind, known in lists.items() if rank_among(bare, known) is not None), None
+    )
+
+
 def _match_words(parts: list[str]) -> Match | None:
     names = _names()
     priced = [part for part in parts if not is_currency(part)]

@@ -4,13 +4,14 @@ import dataclasses
 import os
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import pandas as pd
 
-from jaxstock.config.source import SourceConfig
+from jaxstock.config.source import Returns, SourceConfig
 from jaxstock.data.panel import Panel
 from jaxstock.data.readers import sources, tickers
+from jaxstock.data.readers.extra import Extra, with_extra
 from jaxstock.data.readers.groups import with_groups
 from jaxstock.data.readers.options import Options
 from jaxstock.data.readers.reading import Understood, read
@@ -40,6 +41,10 @@ def read_prices(
     symbols: Sequence[str] = (),
     period: str = SourceConfig.period,
     interval: str = SourceConfig.interval,
+    returns: Returns | None = None,
+    extra: Extra = (),
+    extra_delay: int = 0,
+    extra_max_age: int | None = None,
 ) -> Panel:
     """Read prices as they were saved. What a user should know is in the Panel's `notes`.
 
@@ -54,6 +59,11 @@ def read_prices(
         symbols: Keep only these.
         period: How far back to fetch tickers.
         interval: The bar size to fetch.
+        returns: The table holds returns, not prices: "simple" fractions, "percent" or "log".
+        extra: Files or frames of other dated data, such as fundamentals or macro series. Each
+            value holds from the first bar on or after its date.
+        extra_delay: Calendar days after its date before such a value is known.
+        extra_max_age: Calendar days for which it then holds. By default, until the next.
     """
     config = SourceConfig(
         columns=columns or {},
@@ -63,10 +73,13 @@ def read_prices(
         symbols=(symbols,) if isinstance(symbols, str) else tuple(symbols),
         period=period,
         interval=interval,
+        returns=returns,
+        extra_delay=extra_delay,
+        extra_max_age=extra_max_age,
     )
     if isinstance(source, list | tuple) and source and all(map(_is_ticker, source)):
         config = dataclasses.replace(config, tickers=tuple(source))
-    return _read(source, groups, config)[0]
+    return _read(source, groups, extra, config)[0]
 
 
 def read_source(config: SourceConfig) -> Panel:
@@ -83,16 +96,26 @@ def explain_source(
         raise JaxstockError("No prices were named. Pass --data.path or --data.tickers.")
     if found is not None:
         config = dataclasses.replace(config, tickers=())
-    return _read(found, config.groups, config)
+    return _read(found, config.groups, config.extra, config)
 
 
 def _read(
-    source: object, groups: Listed | None, config: SourceConfig
+    source: object, groups: Listed | None, extra: Extra, config: SourceConfig
 ) -> tuple[Panel, list[Understood]]:
-    options = Options(config.columns, config.date_format, config.decimal, config.encoding)
+    flags: dict[str, Any] = {
+        name: getattr(config, name) for name in ("columns", "date_format", "decimal", "encoding")
+    } | {"delay": config.extra_delay, "max_age": config.extra_max_age}
+    options = Options(**flags, returns=config.returns)
+    named = [
+        x
+        for x in (extra if isinstance(extra, list | tuple) else [extra])
+        if isinstance(x, str | os.PathLike)
+    ]
+    apart = [path for name in named for path in sources.paths(os.fspath(name))]
     if config.tickers:
         source = tickers.download(config.tickers, config.period, config.interval)
-    panel, understood = (source, []) if isinstance(source, Panel) else read(source, options)
+    panel, understood = (source, []) if isinstance(source, Panel) else read(source, options, apart)
+    panel = with_extra(panel, extra, **flags)
     if absent := [
         t for t in config.tickers if t not in panel.symbols and t.upper() not in panel.symbols
     ]:

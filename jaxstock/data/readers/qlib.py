@@ -52,9 +52,8 @@ def qlib_bars(files: list[File]) -> Iterable[Bars]:
         kept = {name: v for name, v in values.items() if names.role(name) != "adj_close"}
         when, priced = np.arange(len(lines)), np.isfinite(values.get("close", []))
         if priced.any():
-            yield Bars(folder, stamps, when, [spelled.get(folder, folder)], 0 * when, kept).take(
-                priced
-            )
+            symbols = [spelled.get(folder, folder)]
+            yield Bars(folder, stamps, when, symbols, 0 * when, kept, kind="adjusted").take(priced)
 
 
 def market_of(name: str) -> str | None:

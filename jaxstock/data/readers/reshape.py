@@ -39,11 +39,18 @@ def _turned(table: Table) -> Table:
 
 
 def _with_joined_date(table: Table) -> Table:
-    """Year, month and day columns as one date, where the table has no other."""
+    """Year, month and any day columns as one date, where the table has no other."""
     keys = [cell.lower() for cell in table.header[: min(len(table.columns), 12)]]
     parts = [next((i for i, key in enumerate(keys) if key in part), -1) for part in _DATE_PARTS]
-    if -1 in parts or any(
-        table.holds_dates(i) and not table.holds_numbers(i) for i in range(len(keys))
+    parts = parts[:2] if parts[2] < 0 else parts
+    others = [i for i in range(len(keys)) if i not in parts]
+    named = len(parts) == 2 and any(names.role(keys[i]) == "date" for i in others)
+    dated = any(table.holds_dates(i) and not table.holds_numbers(i) for i in range(len(keys)))
+    if (
+        -1 in parts
+        or named
+        or dated
+        or any(len(c) > 4 for c in table.sample(parts[1])[:1] if c.isdecimal())
     ):
         return table
     date = pc.binary_join_element_wise(*(as_text(table.columns[i]) for i in parts), "-")

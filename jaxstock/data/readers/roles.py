@@ -8,16 +8,17 @@ import numpy as np
 import pyarrow.compute as pc
 
 from jaxstock.data.panel import STANDARD_FIELDS
-from jaxstock.data.readers import names, spelling
+from jaxstock.data.readers import names, spelling, vocabulary
 from jaxstock.data.readers.cells import encode, labels
-from jaxstock.data.readers.options import Options
+from jaxstock.data.readers.options import NoCloseError, Options
 from jaxstock.data.readers.positions import fields_by_value
 from jaxstock.data.readers.table import SAMPLE, Table, mostly
-from jaxstock.errors import JaxstockError, listing
+from jaxstock.errors import listing
 
 KEYS = ("date", "time", "symbol", "group", "board")
 _ROWS = 200_000  # Enough to see whether dates repeat.
-_VAGUE = ("id", "coin", "stock", "asset", "sym", "tic", "ric")
+_VAGUE = ("id", "coin", "stock", "asset", "sym", "tic", "ric", "ma")
+_BLANK = ("", "-", "NaN", "nan", "null", "NULL", "None", "N/A", "#N/A", "<NA>")
 _LETTERS = {"o": "open", "h": "high", "l": "low", "c": "close", "v": "volume"}
 
 
@@ -30,8 +31,10 @@ def given_roles(table: Table, options: Options) -> dict[str, int]:
         if name in known and role not in known:  # Given as for DataFrame.rename.
             role, name = name, role
         column = _find(table, name)
+        if options.value == "extra" and (column is None or role not in KEYS or name.isdecimal()):
+            continue  # It was meant for the prices.
         if column is None:
-            raise JaxstockError(
+            raise NoCloseError(
                 f"{table.name}: --data.columns names {name!r}, which is not among its columns: "
                 f"{listing(filter(None, table.header), 20) or 'it has no header'}. "
                 f"A position from 1 to {len(table.columns)} also serves."
@@ -67,6 +70,9 @@ def _unnamed_dates(table: Table) -> Iterator[int]:
         free = names.role(name) != "volume" and (leading or not table.holds_numbers(column))
         if free and (column == 0 or names.role(name) != "symbol") and table.holds_dates(column):
             yield column
+    cells = table.sample(0)
+    if cells and not names.role(table.header[0]) and all(map(spelling.is_month, cells)):
+        yield 0
 
 
 def time_column(table: Table, date: int) -> int | None:
@@ -86,12 +92,19 @@ def time_column(table: Table, date: int) -> int | None:
     return None
 
 
-def symbol_column(table: Table, keys: list[int], taken: set[int]) -> int | None:
-    """The best-named column that tells apart the rows of one date, or any text that does."""
+def symbol_column(table: Table, keys: list[int], taken: set[int], usual: str | None) -> int | None:
+    """The best-named column that tells apart the rows of one date, or any text that does.
+
+    `usual` is the header that the source's other files have for it.
+    """
     candidates = [i for i in named(table, "symbol") if i not in taken and _is_used(table, i)]
     # A column of that name with numbers in it may as well count the rows or be a ticker itself.
     vague = [i for i in candidates if _is_vague(table, i)]
     candidates = [i for i in candidates if i not in vague]
+    if same := [i for i in candidates if table.header[i] == usual]:
+        return same[0]
+    if candidates and id_column(table, candidates[0]) is not None:
+        return candidates[0]  # Where it is blank or shared, the number tells the rows apart.
     if len(candidates) == 1:
         return candidates[0]
     if not candidates:
@@ -102,9 +115,27 @@ def symbol_column(table: Table, keys: list[int], taken: set[int]) -> int | None:
         # A symbol tells rows of one date apart, and unlike a row's number it comes again.
         candidates = [i for i in candidates if _repeats(table, [*keys, i]) < _repeats(table, keys)]
         candidates = [i for i in candidates if _repeats(table, [i])]
+    keys = [*keys, *named(table, "board")[:1]]
     flaws = [_repeats(table, [*keys, i]) + _blanks(table, i) for i in candidates]
     fit = (i for i, flaw in zip(candidates, flaws, strict=True) if flaw <= min(flaws) + 0.01)
     return next(fit, None)
+
+
+def id_column(table: Table, symbol: int) -> int | None:
+    """A permanent number or a code such as the ISIN, beside symbols that are neither."""
+    known = f"{vocabulary.PERMANENT_IDS},{vocabulary.SECURITY_CODES}"
+    ranks = [names.rank_among(name, known) for name in table.header[: min(len(table.columns), 200)]]
+    found = [(rank, i) for i, rank in enumerate(ranks) if rank is not None and _is_used(table, i)]
+    return min(found)[1] if found and symbol not in [i for _, i in found] else None
+
+
+def return_column(table: Table, numeric: list[int]) -> int | None:
+    """The column that is best named as each bar's return. Among many tickers, RET is one too."""
+    kinds = {i: names.return_kind(table.header[i]) for i in numeric}
+    if len(numeric) > 3 and all(names.is_ticker(table.header[i]) for i in numeric):
+        kinds = kinds if named(table, "symbol") else {}
+    ranked = (i for kind in ("total", "other", "change") for i in kinds if kinds[i] == kind)
+    return next((i for i in ranked if names.key(table.header[i]) not in ("tr", "ri", "tri")), None)
 
 
 def field_columns(table: Table, taken: set[int], value: str) -> dict[str, int]:
@@ -171,7 +202,11 @@ def _is_hhmm(cells: list[str]) -> bool:
 
 
 def _is_used(table: Table, column: int) -> bool:
-    return table.columns[column].null_count < len(table.columns[column])
+    """Whether a column has any text. NA and NAN are tickers, but not under a vague name."""
+    if table.sample(column):
+        return True
+    vague = names.key(table.header[column]) == "ma"
+    return not vague and any(cell not in _BLANK for cell in labels(table.columns[column])[1])
 
 
 def _is_zero(table: Table, column: int) -> bool:

@@ -23,7 +23,8 @@ from jaxstock.data.readers.cells import side_by_side
 from jaxstock.errors import JaxstockError
 
 _TEXTS = (".csv", ".tsv", ".tab", ".txt", ".dat", ".prn", ".asc", ".psv", ".mst", ".json", ".jsonl")
-_BINARIES = (".xlsx", ".xlsm", ".xlsb", ".xls", ".ods", ".parquet", ".pq", ".feather", ".bin")
+_SHEETS = (".xlsx", ".xlsm", ".xlsb", ".xls", ".ods")
+_BINARIES = (*_SHEETS, ".parquet", ".pq", ".feather", ".dta", ".bin")
 _PACKED = (".zip", ".gz", ".tgz", ".bz2", ".xz", ".tar")
 _EXTENSIONS = _TEXTS + _BINARIES + _PACKED
 _STREAMS = {b"\x1f\x8b": gzip.open, b"BZh": bz2.open, b"\xfd7zXZ": lzma.open}

@@ -21,6 +21,9 @@ _STAMP = re.compile(STAMP)
 _COMPACT = re.compile(r"((?:19|20)\d{6})[ T_-]?(\d{4}|\d{6}|\d{9})Z?")
 _WEEKDAY = re.compile(r"\(.{1,4}\)|(?:星期|周|週).|.曜日?|.요일|^[^\W\d]{2,}(?:-feira)?\.?,|,.$")
 _ORDINAL = re.compile(r"(?<=\d)(?:st|nd|rd|th|er)\b")
+_QUARTER = re.compile(
+    r"(?P<year>\d{4})[- ]?q(?P<quarter>[1-4])|q(?P<first>[1-4])[- /](?P<then>\d{4})"
+)
 _NOISE = set(vocabulary.DATE_FILLERS.split())
 _SECOND = 10**9
 
@@ -33,6 +36,14 @@ def is_date(cell: str) -> bool:
         return True
     parts = _STAMP.match(cell)
     return bool(parts and readings(parts["day"] + (parts["year"] or "")))
+
+
+def is_month(cell: str) -> bool:
+    """Whether a date names no day, as 202103, 2021-03, 2021m3 and Mar 2021 do."""
+    if cell.isdecimal():
+        return re.fullmatch(r"(?:19|20)\d\d(?:0[1-9]|1[0-2])", cell) is not None
+    parts = [part for part in re.findall(r"\d+|[^\W\d_]+", cell.lower()) if part not in _NOISE]
+    return len(parts) - parts.count("m") == 2 and bool(readings(cell))
 
 
 def is_clock(cell: str) -> bool:
@@ -65,14 +76,22 @@ def readings(text: str) -> dict[str, Day]:
     The key "any" holds the reading of a text that has just one, such as 2021-03-04 or 4 Mar 2021.
     """
     text = _ORDINAL.sub("", _WEEKDAY.sub(" ", names.fold(clean(text[:70]))))
+    if quarter := _QUARTER.fullmatch(text):
+        last = 3 * int(quarter["quarter"] or quarter["first"])
+        year = _year(quarter["year"] or quarter["then"])
+        return {"any": (year, last, 30 + (last in (3, 12)))} if year else {}
+    text = re.sub(r"^(\d{4})m(\d\d?)$", r"\1-\2", text)
     parts = [part for part in re.findall(r"\d+|[^\W\d_]+", text) if part not in _NOISE]
     if re.search(r"[^\w\s./,'-]", text) or any(len(part) > 12 for part in parts):
         return {}
     if len(parts) == 4 and parts[0] in vocabulary.ERAS and parts[1].isdecimal():
         parts = [str(vocabulary.ERAS[parts[0]] + int(parts[1])), *parts[2:]]
     found = {}
-    for order, (year, month, day) in _orders(parts, text).items():
-        full_year, number = _year(year), int(month) if month.isdecimal() else _months().get(month)
+    for order, (written, month, day) in _orders(parts, text).items():
+        full_year, number = (
+            _year(written),
+            int(month) if month.isdecimal() else _months().get(month),
+        )
         if full_year and number and day.isdecimal() and _exists(full_year, number, int(day)):
             found[order] = (full_year, number, int(day))
     return found

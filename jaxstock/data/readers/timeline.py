@@ -1,37 +1,51 @@
 """One calendar for the stamps of all files."""
 
 import numpy as np
+import pandas as pd
 
 from jaxstock.data.readers.bars import Bars
 from jaxstock.data.readers.day_order import DAY, NONE, Times, weekdays
 
 _HOUR = DAY // 24
 
+Offsets = tuple[tuple[int, int], ...]
 
-def bar_times(parts: list[Bars]) -> tuple[list[Times], tuple[str, ...]]:
-    """The time under which each part's stamps are filed.
+
+def bar_times(parts: list[Bars]) -> tuple[list[Times], Offsets, tuple[str, ...]]:
+    """The time under which each part's stamps are filed, that clock's `utc_offsets`, and notes.
 
     A daily or longer bar keeps its local date. Shorter bars keep their local time, unless that
     would put them out of order.
     """
     local = [part.stamps.local for part in parts]
+    offset = np.concatenate([part.stamps.offset for part in parts])
+    zoned = bool((offset != NONE).all())
+    offsets = _changes(np.concatenate(local), offset) if zoned else ()
     timed = [bool((times % DAY).any()) for times in local]
     if not any(timed):
-        return local, ()
+        return local, offsets, ()
     if _is_daily(parts):
         early = [
             t and _is_day_early(p, times) for p, t, times in zip(parts, timed, local, strict=True)
         ]
         days = [(p.stamps.local // DAY + late) * DAY for p, late in zip(parts, early, strict=True)]
         note = "Daily bars stamped Sunday to Thursday evening in UTC were dated to the next day."
-        return days, (note,) if any(early) else ()
-    offset = np.concatenate([part.stamps.offset for part in parts])
-    if (offset != NONE).all() and not _keeps_order(np.concatenate(local), offset):
+        return (days, (), (note,)) if any(early) else (days, offsets, ())
+    if zoned and not _keeps_order(np.concatenate(local), offset):
         note = (
             "Times are in UTC, because the local clocks differ between symbols or repeat an hour."
         )
-        return [part.stamps.local - part.stamps.offset for part in parts], (note,)
-    return local, ()
+        return [part.stamps.local - part.stamps.offset for part in parts], ((0, 0),), (note,)
+    return local, offsets, ()
+
+
+def _changes(local: Times, offset: Times) -> Offsets:
+    """Where the offset changes. Of a day's several zones the easternmost is safe: it is latest."""
+    if (offset == offset[0]).all():
+        return ((0, int(offset[0])),)
+    leads = pd.Series(offset).groupby(local).max()
+    leads = leads[leads.diff() != 0]
+    return tuple((int(time - lead), int(lead)) for time, lead in leads.items())
 
 
 def _is_daily(parts: list[Bars]) -> bool:

@@ -62,9 +62,11 @@ def symbol_columns(table: Table, numeric: list[int], value: str) -> Found:
     field = field if field in STANDARD_FIELDS else value
     cells = [(table.header[i], field, i) for i in numeric if i not in table.date_columns]
     blocks = _blocks(table, cells)
-    twice = [name for name, count in Counter(s for s, _, _ in cells if s).items() if count > 1]
-    if twice:
-        raise JaxstockError(f"{table.name}: two columns are headed {twice[0]!r}. Remove one.")
+    for symbol, _, column in cells:
+        if symbol and not table.columns[column].equals(table.columns[blocks[symbol][field]]):
+            raise JaxstockError(
+                f"{table.name}: two columns are headed {symbol!r}, and differ. Remove one."
+            )
     odd = next((symbol for symbol in blocks if not names.is_ticker(symbol)), None)
     note = (
         f"Each column, such as {odd!r}, was read as a symbol. "

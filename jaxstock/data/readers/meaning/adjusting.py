@@ -1,0 +1,139 @@
+"""An adjusted close for every bar, from whatever the source knows of splits and dividends."""
+
+from collections.abc import Collection
+from dataclasses import replace
+
+import numpy as np
+
+from jaxstock.data.panel import STANDARD_FIELDS, Panel
+from jaxstock.data.readers.meaning import factors, stated
+from jaxstock.data.readers.meaning.moves import Marks, Moves, Values, noted
+from jaxstock.errors import listing
+
+_AS = {"total": "as total returns", "previous": "as an ex-rights close", "change": "at large jumps"}
+
+
+def with_adjusted_close(
+    panel: Panel, adjusted: bool = False, certain: Collection[str] = ()
+) -> Panel:
+    """The panel with the gaps in its adjusted close filled, or with one made where it had none.
+
+    A new one starts at the close and runs forwards, so no event rewrites an earlier price.
+
+    Args:
+        panel: The prices.
+        adjusted: Whether the close is known to be adjusted.
+        certain: The fields that the user named, which are applied whatever the prices suggest.
+    """
+    if not any(map(tells_of_returns, panel.fields)) and not _has_holes(panel):
+        return panel
+    moves = Moves(_without_midpoint_signs(panel))
+    panel, columns = moves.panel, stated.stated_returns(moves)
+    given = moves.of(panel["adj_close"]) if "adj_close" in panel.fields else np.nan * moves.close
+    given[given == 0] = np.nan
+    lacking = np.isnan(given) & np.isfinite(moves.close)
+    if lacking.any():
+        open_bars = lacking | np.isnan(moves.before(given))
+        added, covered, notes = _adjustments(moves, columns, open_bars, adjusted, certain)
+        partly = moves.total(~np.isnan(given)) > 0
+        if (holes := lacking & partly[moves.column]).any():
+            notes.append(
+                f"The adjusted close is missing on {moves.example(holes, moves.row)}. "
+                "There it was chained to the close."
+            )
+        panel = noted(panel, *notes)
+        if (wanted := lacking & (covered | partly)[moves.column]).any():
+            filled = np.where(wanted, _chained(moves, given, added), given)
+            panel = _with_adjusted(panel, moves.spread(filled))
+    if not columns:
+        return panel
+    price = moves.of(panel.price)
+    made = price / moves.before(price) - 1
+    return noted(panel, *filter(None, (stated.disagreement(moves, c, made) for c in columns)))
+
+
+def tells_of_returns(field: str) -> bool:
+    """Whether a field's values belong to their own bar alone, as events and returns do."""
+    return bool(stated.kind_of(field) or factors.kind_of(field))
+
+
+def _with_adjusted(panel: Panel, adjusted: np.ndarray) -> Panel:
+    fields = {**panel.fields, "adj_close": adjusted}
+    return replace(panel, fields={n: fields[n] for n in STANDARD_FIELDS if n in fields} | fields)
+
+
+def _has_holes(panel: Panel) -> bool:
+    if "adj_close" not in panel.fields:
+        return False
+    known = np.isfinite(panel["adj_close"]) & (panel["adj_close"] != 0)
+    return bool(((panel.present & ~known).any(axis=0) & known.any(axis=0)).any())
+
+
+def _adjustments(
+    moves: Moves,
+    columns: list[stated.Stated],
+    open_bars: Marks,
+    adjusted: bool,
+    certain: Collection[str],
+) -> tuple[Values, np.ndarray, list[str]]:
+    """What to add to each log return, the symbols that it speaks for, and notes.
+
+    Each symbol takes all from one kind of column, so that no event counts twice.
+    """
+    told = [(c.kind, {c.name: (stated.adjustments(moves, c), _AS[c.kind])}) for c in columns]
+    calm = [
+        not found[c.name][0].any()
+        for c, (_, found) in zip(columns, told, strict=True)
+        if c.kind == "previous"
+    ]
+    applied, unused = factors.adjustments(moves, adjusted, any(calm), certain)
+    told = sorted([*told, ("factor", applied)], key=lambda pair: pair[0] == "change")
+    added, notes = np.zeros(len(open_bars)), []
+    taken, covered = np.zeros((2, len(moves.panel.symbols)), bool)
+    for _, group in told:
+        free = open_bars & ~taken[moves.column]
+        for name, (values, how) in group.items():
+            if (events := free & (values != 0)).any():
+                added[events] += values[events]
+                taken |= moves.total(events) > 0
+                covered |= np.isfinite(moves.panel[name]).any(axis=0)
+                largest = np.abs(values[events]).max()
+                where = moves.example(events & (np.abs(values) >= min(1e-3, largest)), values)
+                notes.append(f"Returns are adjusted by {name}, read {how}. That changes {where}.")
+    if unused and not taken.any():
+        notes.append(
+            f"The close seems to be adjusted already, so this was not applied: {listing(unused)}."
+        )
+    return added, covered | taken, notes
+
+
+def _chained(moves: Moves, given: Values, added: Values) -> Values:
+    """The close with its adjustments, at the level of the nearest adjusted close that is given."""
+    total = np.cumsum(added)
+    own = moves.close * np.exp(total - moves.carried(np.where(moves.first, total, np.nan)))
+    level = moves.carried(given / own)
+    known = np.flatnonzero(np.isfinite(level) & ~np.isfinite(moves.before(level)))
+    earliest = np.ones(len(moves.panel.symbols))
+    earliest[moves.column[known]] = level[known]
+    return own * np.where(np.isnan(level), earliest[moves.column], level)
+
+
+def _without_midpoint_signs(panel: Panel) -> Panel:
+    """CRSP marks a bid-ask midpoint with a minus. The file's total return shows if that is so."""
+    negative = panel["close"] < 0
+    if not negative.any() or "total" not in map(stated.kind_of, panel.fields):
+        return panel
+    prices = {n: np.abs(panel[n]) for n in ("open", "high", "low", "close") if n in panel.fields}
+    moves = Moves(noted(panel, **prices))
+    signs = moves.of(negative)
+    for column in stated.stated_returns(moves):
+        apart = np.abs(column.returns - moves.returns)
+        flips = apart[(signs != np.roll(signs, 1)) & np.isfinite(apart)]
+        # A price that really passes through zero has a return below -100%.
+        if column.kind == "total" and column.unit and len(flips) and np.median(flips) < 0.01:
+            return noted(
+                moves.panel,
+                f"{signs.sum():,} negative closes are bid-ask midpoints, as {column.name} "
+                "confirms, and were read without their sign.",
+            )
+    return panel
