@@ -36,8 +36,11 @@ def align(
     rows, distance, date_notes = score_rows(scores, panel)
     grid, displaced = _grid(scores, rows, columns, distance, panel)
     notes += date_notes
-    if displaced:
-        notes.append(f"Left out {displaced:,} scores between bars, as their bar has a nearer one.")
+    if len(displaced):
+        dates = listing(map(stamp, scores["date"].iloc[displaced].unique()), 3)
+        notes.append(
+            f"Left out {len(displaced):,} scores between bars, whose bar has a nearer one: {dates}."
+        )
     # A halted member keeps its score, which decides whether a holding in it is to be sold.
     unpriced = np.isnan(panel.price) & (True if panel.members is None else ~panel.members)
     for cells, whose in (
@@ -119,16 +122,16 @@ def _columns(scores: pd.DataFrame, panel: Panel) -> tuple[np.ndarray, list[str]]
 
 def _grid(
     scores: pd.DataFrame, rows: np.ndarray, columns: np.ndarray, distance: np.ndarray, panel: Panel
-) -> tuple[np.ndarray, int]:
-    """The scores in their cells, and how many gave way to one whose stamp is nearer the bar."""
+) -> tuple[np.ndarray, np.ndarray]:
+    """The scores in their cells, and those that gave way to one whose stamp is nearer the bar."""
     matched = np.flatnonzero((rows >= 0) & (columns >= 0))
     cells = rows * panel.shape[1] + columns
-    nearest = matched
+    best = np.ones(len(matched), bool)
     if distance.any():
         least = np.full(panel.present.size, np.iinfo(np.int64).max)
         np.minimum.at(least, cells[matched], distance[matched])
-        nearest = matched[distance[matched] == least[cells[matched]]]
-    grid = np.full(panel.shape, np.nan)
+        best = distance[matched] == least[cells[matched]]
+    grid, nearest = np.full(panel.shape, np.nan), matched[best]
     grid.put(cells[nearest], scores["score"].to_numpy()[nearest])
     if np.count_nonzero(np.isfinite(grid)) < len(nearest):
         first = scores.iloc[nearest[pd.Index(cells[nearest]).duplicated()][0]]
@@ -136,4 +139,4 @@ def _grid(
             f"{first['symbol']} has more than one score for the bar of {stamp(first['date'])}. "
             "Keep one score for each date and symbol."
         )
-    return grid, len(matched) - len(nearest)
+    return grid, matched[~best]

@@ -37,10 +37,9 @@ def score_rows(scores: pd.DataFrame, panel: Panel) -> tuple[Positions, Times, li
     if len(moved := np.flatnonzero((distance > 0) & ~np.isin(rows, rows[distance == 0]))):
         examples = (f"{stamp(dates[i])} to {stamp(panel.dates[rows[i]])}" for i in moved)
         notes.append(f"Scores between bars were moved: {listing(examples, 2)}.")
-    if strange := [stamp(date) for date in dates[rows < 0]]:
-        notes.append(
-            f"Left out the scores of {len(strange):,} date(s) without prices: {listing(strange, 3)}."
-        )
+    if len(strange := dates[rows < 0]):
+        named = listing(map(stamp, strange), 3)
+        notes.append(f"Left out the scores of {len(strange):,} date(s) without prices: {named}.")
     return rows[codes], distance[codes], notes
 
 
