@@ -23,17 +23,15 @@ class Risk:
             components of what that leaves.
         beta: Each symbol's slope on that mean.
         benchmark: The benchmark's loadings. Without one, those of the members held equally.
+        scale: The size of a symbol's moves apart from the market's: the geometric mean of its own
+            volatility and the median member's.
     """
 
     loadings: Float[np.ndarray, "factors stocks"]
     specific: Weights
     beta: Weights
     benchmark: Float[np.ndarray, " factors"]
-
-    @property
-    def volatility(self) -> Weights:
-        """Of each symbol's return apart from the market's."""
-        return np.sqrt(self.specific + np.square(self.loadings[1:]).sum(axis=0))
+    scale: Weights
 
 
 def estimate_risk(
@@ -50,12 +48,13 @@ def estimate_risk(
     loadings, index = np.zeros((FACTORS, stocks)), np.zeros(FACTORS)
     if bars < PRIOR_BARS:
         loadings[0] = index[0] = np.sqrt(usual / 3)
-        return Risk(loadings, np.full(stocks, 2 * usual / 3), np.ones(stocks), index)
+        specific = np.full(stocks, 2 * usual / 3)
+        return Risk(loadings, specific, np.ones(stocks), index, np.sqrt(specific))
 
-    known, returns = known[used], returns[used]
+    known, returns = known[used], returns[used].astype(np.float32)
     # One bad price must not become a factor of its own.
-    returns = np.where(known, returns, 0.0).clip(-15 * np.sqrt(usual), 15 * np.sqrt(usual))
-    market = returns @ members / counts[used]
+    returns = np.where(known, returns, 0.0).clip(-15 * usual**0.5, 15 * usual**0.5)
+    market = (returns @ members / counts[used]).astype(np.float32)
     returns += ~known * market[:, None]
     factors = int(np.clip(min(bars // 10, members.sum() // 5), 1, FACTORS))
     paths = _factor_paths(returns[:, members], market, factors)
@@ -67,7 +66,7 @@ def estimate_risk(
     )
     index[:factors] = paths.T @ tracked / np.sqrt(bars)
 
-    unexplained = bars * (np.square(returns).mean(axis=0) - np.square(loadings).sum(axis=0))
+    unexplained = np.einsum("tn,tn->n", returns, returns) - bars * np.square(loadings).sum(axis=0)
     freedom = known.sum(axis=0) * (1 - factors / bars)
     seen = members & (freedom > 0)
     typical = max(float(np.median(unexplained[seen] / freedom[seen])), 1e-4 * usual)
@@ -75,7 +74,9 @@ def estimate_risk(
     level = loadings[0, members].mean()
     beta = loadings[0] / level if level else np.ones(stocks)
     # A price that hardly moves is more likely stale than safe.
-    return Risk(loadings, np.maximum(specific, typical / 5), beta, index)
+    specific = np.maximum(specific, typical / 5)
+    own = np.sqrt(specific + np.square(loadings[1:]).sum(axis=0))
+    return Risk(loadings, specific, beta, index, np.sqrt(own * np.median(own[members])))
 
 
 def _factor_paths(
@@ -85,12 +86,12 @@ def _factor_paths(
 
     Each symbol is scaled to one size, so that no volatile one makes up a component alone.
     """
-    scaled = returns / (np.linalg.norm(returns, axis=0) + 1e-12)
-    paths = np.random.default_rng(0).normal(size=(len(market), count))
-    for _ in range(3):
+    rest = returns - market[:, None] * (market @ returns / (market @ market + 1e-20))
+    rest /= np.sqrt(np.einsum("tn,tn->n", returns, returns)) + 1e-12
+    paths = np.random.default_rng(0).standard_normal((len(market), count), np.float32)
+    for _ in range(2):
+        for _ in range(2):
+            paths = rest @ (rest.T @ paths)
         paths[:, 0] = market
         paths = np.linalg.qr(paths)[0]
-        for _ in range(2):
-            paths = scaled @ (scaled.T @ paths)
-    paths[:, 0] = market
-    return np.linalg.qr(paths)[0]
+    return paths

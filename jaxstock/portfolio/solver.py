@@ -6,6 +6,7 @@ search is over those twenty or so prices, however many stocks there are.
 """
 
 from dataclasses import dataclass
+from math import inf
 
 import numpy as np
 from jaxtyping import Float
@@ -13,9 +14,11 @@ from jaxtyping import Float
 from jaxstock.portfolio.costs import Costs, Weights
 
 Prices = Float[np.ndarray, " sums"]
+# The least and the most that a price may become, by its row.
+Ranges = dict[int, tuple[float, float]]
 
 # How far a sum may miss its limit, as a share of equity.
-TOLERANCE = 1e-8
+TOLERANCE = 5e-8
 MOST_STEPS = 200
 
 
@@ -45,52 +48,70 @@ class Problem:
 
 
 def solve(problem: Problem, start: Prices | None = None) -> tuple[Weights, Prices]:
-    """The best weights, and the prices that give them. Those of a like problem are a good start."""
-    from scipy.linalg.lapack import dposv
+    """The best weights, and the prices that give them.
 
+    The prices of an earlier problem with the same limits are a good `start`.
+    """
     dual = _Dual(problem)
-    prices = np.zeros(len(problem.lower)) if start is None else start.clip(dual.least, dual.most)
+    prices = np.zeros(len(problem.lower)) if start is None else start
     weights, slopes, sums = dual.respond(prices)
     damping = 1e-4
     for steps in range(MOST_STEPS):
-        # A price stays on its side of zero for a step, and pulls its sum to that side's limit.
-        rising = np.where(prices == 0, sums > problem.upper, prices > 0)
-        limit = np.where(rising, problem.upper, dual.lower)
-        least = np.where(rising & dual.kinked, 0.0, dual.least)
-        most = np.where(~rising & dual.kinked, 0.0, dual.most)
-        miss = sums - limit
-        moving = np.where(miss > 0, prices < most, prices > least)
-        if not (np.abs(miss) * moving > dual.tolerance).any():
+        limits, ranges = dual.sides(prices, sums)
+        miss = sums - limits
+        moving = [*range(problem.factors), *ranges]
+        if np.abs(miss.take(moving)).max() <= TOLERANCE:
             break
-        moving |= (least < prices) & (prices < most)
-        hessian = dual.hessian(weights, slopes, damping)
-        while True:
-            step = np.zeros(len(prices))
-            step[moving] = dposv(hessian[moving][:, moving], miss[moving])[1]
-            room = np.where(step > 0, most, least) - prices
-            if not (blocked := (room == 0) & (step != 0)).any():
-                break
-            moving &= ~blocked
-        with np.errstate(divide="ignore", invalid="ignore"):
-            reach = np.where(step == 0, np.inf, room / step)
-
+        step = _newton(dual.hessian(weights, slopes, damping), miss, prices, moving, ranges)
+        # Each price's length of step to the end of its range, and that end.
+        ends = [
+            ((span[bool(step[row] > 0)] - prices[row]) / step[row], row, span[bool(step[row] > 0)])
+            for row, span in ranges.items()
+            if step[row]
+        ]
         # The dual is convex, so its slope along the step tells whether a length goes too far.
         # Going a little too far saves time, but could circle for ever.
-        first, overshoot = miss @ step, 0.3 if steps < 10 else 1e-9
-        short, long, length = (0.0, first), None, min(1.0, reach.min())
+        first, overshoot = miss @ step, 0.3 if steps < 10 else 1e-3
+        short, long, length = (0.0, first), None, min([1.0, *(end[0] for end in ends)])
         for _ in range(40):
-            trial = np.where(reach <= length, prices + room, prices + length * step)
+            trial = prices + length * step
+            for reach, row, end in ends:
+                if reach <= length:
+                    trial[row] = end
             weights, slopes, sums = dual.respond(trial)
-            slope = (sums - limit) @ step
-            if -overshoot * first <= slope <= (np.inf if long is None else 0.7 * first):
+            slope = (sums - limits) @ step
+            if -overshoot * first <= slope <= (inf if long is None else 0.7 * first):
                 break
             short, long = ((length, slope), long) if slope > 0 else (short, (length, slope))
             assert long is not None
             share = short[1] / (short[1] - long[1])
             length = short[0] + min(max(share, 0.15), 0.85) * (long[0] - short[0])
-        damping = max(damping / 30, 1e-13) if long is None else min(damping * 3, 1e-2)
+        damping = max(damping / 100, 1e-13) if long is None else min(damping * 3, 1e-2)
         prices = trial
     return weights, prices
+
+
+def _newton(
+    hessian: Float[np.ndarray, "sums sums"],
+    miss: Prices,
+    prices: Prices,
+    moving: list[int],
+    ranges: Ranges,
+) -> Prices:
+    """Newton's step in the moving prices, without those that it would push out of their range."""
+    from scipy.linalg.lapack import dposv
+
+    while True:
+        step = np.zeros(len(prices))
+        step[moving] = dposv(hessian.take(moving, 0).take(moving, 1), miss.take(moving))[1]
+        stuck = [
+            row
+            for row, span in ranges.items()
+            if step[row] and prices[row] == span[bool(step[row] > 0)]
+        ]
+        if not stuck:
+            return step
+        moving = [row for row in moving if row not in stuck]
 
 
 class _Dual:
@@ -98,34 +119,59 @@ class _Dual:
 
     def __init__(self, problem: Problem) -> None:
         self.problem, self.ease = problem, 1 / problem.curvature
-        self.kinked = problem.lower < problem.upper
-        self.soft = (np.arange(len(problem.lower)) < problem.factors).astype(float)
-        self.most = np.where(np.isinf(problem.upper), 0.0, problem.fine)
-        self.least = np.where(np.isinf(problem.lower), 0.0, -problem.fine)
-        self.lower = np.maximum(problem.lower, -1e9)
-        self.tolerance = np.full(len(self.soft), TOLERANCE)
-        self.shorts = bool((problem.lowest < 0).any())
+        ends = zip(
+            problem.lower.tolist(), problem.upper.tolist(), problem.fine.tolist(), strict=True
+        )
+        self.limited = {
+            row: (lower, upper, fine)
+            for row, (lower, upper, fine) in enumerate(ends)
+            if row >= problem.factors and upper < inf
+        }
+        self.sized = max(self.limited, default=0) >= len(problem.rows)
+        self.shorts = problem.lowest.min(initial=0) < 0
         self.resting = problem.gain - problem.curvature * problem.held
-        self.table = np.concatenate([problem.rows, np.ones((2, len(self.ease)))])
-        # The Hessian's diagonal if every stock were free to move.
-        self.scale = np.square(self.table) @ self.ease + 1e-12
+        self.table = np.concatenate([problem.rows, np.zeros((2, len(self.ease)))])
+        self.total_ease = self.ease.sum() + 1e-12
         impact = problem.costs.impact
         self.impact = None if impact is None else 0.75 * impact * self.ease + 1e-12
+
+    def sides(self, prices: Prices, sums: Prices) -> tuple[Prices, Ranges]:
+        """The limit that each price pulls its sum to, and the range of each that may move.
+
+        For one step, a price stays on its side of zero.
+        """
+        limits, ranges = sums.copy(), {}
+        limits[: self.problem.factors] = self.problem.lower[: self.problem.factors]
+        for row, (lower, upper, fine) in self.limited.items():
+            price, value = prices.item(row), sums.item(row)
+            if lower == upper:
+                limit, least, most = upper, -fine, fine
+            elif price > 0 or (price == 0 and value > upper):
+                limit, least, most = upper, 0.0, fine
+            elif price < 0 or value < lower:
+                limit, least, most = lower, -fine, 0.0
+            else:
+                continue
+            if price != (most if value > limit else least):
+                limits[row], ranges[row] = limit, (least, most)
+        return limits, ranges
 
     def respond(self, prices: Prices) -> tuple[Weights, Weights, Prices]:
         """Each stock's best weight, how fast that moves with its gain, and the sums."""
         problem = self.problem
         pull = self.resting - prices[:-2] @ problem.rows
         gross, turnover = prices[-2:].tolist()
-        weights, slopes = self._move(pull - gross, turnover)
+        weights, slopes = self._move(pull - gross if gross else pull, turnover)
         if self.shorts:
             short, short_slopes = self._move(pull + (gross + problem.borrow), turnover)
             slopes = slopes * (weights > 0) + short_slopes * (short < 0)
             weights = np.maximum(weights, 0) + np.minimum(short, 0)
         allowed = np.minimum(np.maximum(weights, problem.lowest), problem.highest)
         sums = self.table @ allowed
-        sums[-2:] = np.abs(allowed).sum(), np.abs(allowed - problem.held).sum()
-        return allowed, slopes * (allowed == weights), sums - self.soft * prices
+        sums[: problem.factors] -= prices[: problem.factors]
+        if self.sized:
+            sums[-2:] = np.abs(allowed).sum(), np.abs(allowed - problem.held).sum()
+        return allowed, slopes * (allowed == weights), sums
 
     def _move(self, pull: Weights, turnover: float) -> tuple[Weights, Weights]:
         """A stock trades only by as much as its pull exceeds the cost of trading."""
@@ -143,9 +189,13 @@ class _Dual:
     def hessian(
         self, weights: Weights, slopes: Weights, damping: float
     ) -> Float[np.ndarray, "sums sums"]:
-        self.table[-2], self.table[-1] = np.sign(weights), np.sign(weights - self.problem.held)
+        """Damped, since a limit's price may have to travel far before any stock moves."""
+        if self.sized:
+            self.table[-2], self.table[-1] = np.sign(weights), np.sign(weights - self.problem.held)
         free = slopes.nonzero()[0]
         table = self.table.take(free, axis=1)
         hessian = (table * slopes[free]) @ table.T
-        hessian.ravel()[:: len(hessian) + 1] += self.soft + damping * self.scale
+        diagonal = hessian.ravel()[:: len(hessian) + 1]
+        diagonal[: self.problem.factors] += 1
+        diagonal[self.problem.factors :] += damping * self.total_ease
         return hessian

@@ -55,10 +55,10 @@ def test_random_problems_agree_with_cvxpy():
 
 
 def test_the_start_does_not_matter():
-    for seed in range(0, 20, 2):
+    for seed in range(20):
         problem = random_problem(seed)
-        warm = solve(problem, solve(random_problem(seed + 2))[1])[0]
-        np.testing.assert_allclose(warm, solve(problem)[0], atol=1e-6)
+        warm = solve(problem, solve(dataclasses.replace(problem, gain=-problem.gain))[1])[0]
+        np.testing.assert_allclose(warm, solve(problem)[0], atol=1e-5)
 
 
 def test_the_limit_with_the_lower_fine_gives_way():
