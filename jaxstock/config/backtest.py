@@ -51,7 +51,7 @@ class BacktestConfig:
         long_only: Whether optimised is long only, or long and short and neutral to the market. By
             default long only if there is a benchmark.
         risk_aversion: How much optimised gives up to lower its variance. By default 20 if long
-            only, else 100.
+            only, else half the number of symbols, at least 20.
         trade_aversion: How many times its cost a trade of optimised must be expected to earn. By
             default it is chosen on validation data, or 1 without any.
         holding_bars: The bars over which optimised expects a position to earn its cost. By default

@@ -6,12 +6,16 @@ from functools import cached_property
 
 import pandas as pd
 
+from jaxstock.data.tradability import apparent_limit
 from jaxstock.evaluation.cross_section import ratio
 from jaxstock.evaluation.significance import Estimate, information_ratio, mean_test
 from jaxstock.portfolio.backtest import Backtest
 from jaxstock.portfolio.capacity import Bill, estimated_bill
 from jaxstock.portfolio.performance import ratio_interval
 from jaxstock.portfolio.trading import equal_weights
+
+# A bootstrap of fewer returns than this says little.
+FEWEST_BARS = 10
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,6 +61,8 @@ class Profit:
 
     @cached_property
     def interval(self) -> tuple[float, float]:
+        if self.excess.count() < FEWEST_BARS:
+            return math.nan, math.nan
         return ratio_interval(self.excess.to_numpy(), self._year)
 
     @property
@@ -69,6 +75,11 @@ class Profit:
     def clear(self) -> bool:
         """Whether both the test and the interval put the profit beyond luck."""
         return self.pays and self.mean.sign > 0 and self.interval[0] > 0
+
+    @cached_property
+    def missed_limit(self) -> float | None:
+        """The price limit that the bars show, if the backtest observes none."""
+        return None if self.backtest.rules.limit else apparent_limit(self.backtest.desk.panel)
 
     @property
     def loses_to_turnover(self) -> bool:

@@ -5,7 +5,6 @@ from collections.abc import Mapping
 
 import pandas as pd
 
-from jaxstock.data.tradability import apparent_limit
 from jaxstock.errors import listing
 from jaxstock.evaluation.diagnostics import ic_within_limit
 from jaxstock.evaluation.scored import Metrics, Scored
@@ -108,7 +107,7 @@ def _survival(delayed: Estimate | None, profit: Profit) -> str:
     if profit.understated and profit.excess_at(profit.backtest.rules.capital).mean() <= 0:
         return f"{survives} the flat costs, but not those estimated for its trades."
     if profit.clear:
-        return f"{survives} costs."
+        return f"{survives} costs{', but price limits were ignored' * bool(profit.missed_limit)}."
     whose = "The edge survives a delay; its" if delayed else "Its"
     return f"{whose} profit after costs could be luck."
 
@@ -163,7 +162,9 @@ def _profit(profit: Profit) -> str:
         hurdle = "all symbols" if profit.benchmark is None else profit.benchmark.name
         yearly = rules.bars_per_year * profit.mean.mean
         figure = f"{yearly:+.1%} a year over {hurdle} after costs, an information ratio of"
-    if profit.clear:
+    if profit.clear and profit.missed_limit:
+        meaning = "That counts trades at the price limit, so it may not be real"
+    elif profit.clear:
         meaning = "That is a clear profit" + " at the flat costs" * profit.understated
     else:
         meaning = "That could be luck" if profit.pays else "That is no profit"
@@ -173,7 +174,7 @@ def _profit(profit: Profit) -> str:
     )
     if profit.loses_to_turnover and rules.strategy != "optimised":
         text += (
-            f"It loses to its own turnover of {backtest.turnover.mean():.0%} a bar. Run with "
+            f" It loses to its own turnover of {backtest.turnover.mean():.0%} a bar. Run with "
             "--trade, which trades only what is expected to earn its cost; for scores that are "
             "already made, use --backtest.strategy optimised."
         )
@@ -181,7 +182,7 @@ def _profit(profit: Profit) -> str:
 
 
 def _limited(scored: Scored, profit: Profit) -> list[str]:
-    if profit.backtest.rules.limit or not (limit := apparent_limit(scored.panel)):
+    if not (limit := profit.missed_limit):
         return []
     # Rounding to the tick leaves a locked price a little short of the limit.
     setting = round(limit - 0.005, 3)
