@@ -1,12 +1,12 @@
 """`jaxstock.evaluate`: judge scores that were made elsewhere, or a run's under other rules."""
 
-import contextlib
 import dataclasses
 import os
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from jaxstock.api.evaluation import EVALUATION, Evaluation, JudgedData, ScoresFile, Settings
@@ -14,7 +14,9 @@ from jaxstock.config import DataConfig
 from jaxstock.config.fields import checked, fill, options, override
 from jaxstock.data import health, readers
 from jaxstock.data.datasets import DATASETS
+from jaxstock.data.labels import label_reach
 from jaxstock.data.panel import Panel
+from jaxstock.data.samples import Arrays
 from jaxstock.data.splits import up_to
 from jaxstock.errors import JaxstockError, unknown
 from jaxstock.evaluation.diagnostics import shift_warnings
@@ -22,7 +24,7 @@ from jaxstock.evaluation.frames import align, with_reversal
 from jaxstock.evaluation.scored import Scored
 from jaxstock.pipeline.ignored import ignored_rules
 from jaxstock.pipeline.prices import files_read, load_panel, with_source
-from jaxstock.pipeline.settings import without_replaced_costs
+from jaxstock.pipeline.settings import REMEMBERING, without_replaced_costs
 from jaxstock.portfolio.trading import trade_splits
 from jaxstock.report.terminal import announce
 from jaxstock.runs import folder_format
@@ -82,7 +84,7 @@ def evaluate(
         panel = dataclasses.replace(panel, groups=panel.groups or run.folds[0].preparation.groups)
     settings = fill(settings, _usual(data, settings, of_data_set=not run))
 
-    parts, notes = _aligned(frame, split, panel, settings.data, expected=bool(run))
+    parts, notes = _aligned(frame, split, panel, settings, expected=bool(run))
     scored = parts["test"]
     backtests = trade_splits(parts, settings.backtest)["test"]
     unused = ignored_rules(given.backtest, settings.backtest, "rank")
@@ -134,12 +136,13 @@ def _usual(data: DataConfig, settings: Settings, of_data_set: bool) -> dict[str,
 
 
 def _aligned(
-    frame: pd.DataFrame, split: str, panel: Panel, data: JudgedData, expected: bool
+    frame: pd.DataFrame, split: str, panel: Panel, settings: Settings, expected: bool
 ) -> tuple[dict[str, Scored], list[str]]:
     """The scores to judge as "test", with notes; and any before them that validation had.
 
     Other splits are `expected` in a run, and need no note there.
     """
+    data = settings.data
 
     def aligned(rows: pd.DataFrame) -> tuple[Scored, list[str]]:
         rows = rows.drop(columns="split", errors="ignore")
@@ -155,10 +158,23 @@ def _aligned(
         notes.append("All of these scores are of the validation split, so this is no fair test.")
     elif not expected and (others := len(frame) - len(parts[judged])):
         notes.append(f"Only the {split} split is judged, and not the other {others:,} scores.")
-    if judged == "test" and "valid" in parts and parts["valid"]["date"].max() < scored.dates[0]:
-        with contextlib.suppress(JaxstockError):  # The prices may start after validation.
-            return {"valid": aligned(parts["valid"])[0], "test": scored}, notes
+    if judged == "test" and "valid" in parts and settings.backtest.strategy in REMEMBERING:
+        both = aligned(pd.concat([parts["valid"], parts["test"]]))[0]
+        tested = both.dates >= scored.dates[0]
+        before = both.rows + label_reach(both.horizon, both.entry) <= both.rows[tested][0]
+        if before.sum() > 1 and (tested.sum() == len(scored.rows)):
+            return {"valid": _some(both, before), "test": _some(both, tested)}, notes
     return {"test": scored}, notes
+
+
+def _some(scored: Scored, samples: np.ndarray) -> Scored:
+    def cut(arrays: Arrays) -> Arrays:
+        return {name: values[samples] for name, values in arrays.items()}
+
+    scores = {name: cut(arrays) for name, arrays in scored.scores.items()}
+    return dataclasses.replace(
+        scored, rows=scored.rows[samples], scores=scores, labels=cut(scored.labels)
+    )
 
 
 def _health(scored: Scored, data: JudgedData) -> list[str]:

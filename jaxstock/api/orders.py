@@ -14,8 +14,9 @@ from jaxstock.config.fields import fill
 from jaxstock.data import readers
 from jaxstock.data.panel import Panel, stamp
 from jaxstock.data.readers.symbols import matches
+from jaxstock.errors import JaxstockError
 from jaxstock.pipeline.score_table import arrays_of
-from jaxstock.pipeline.settings import resolve
+from jaxstock.pipeline.settings import REMEMBERING, resolve
 from jaxstock.portfolio import rules
 from jaxstock.portfolio.orders import Orders, plan_orders
 
@@ -70,11 +71,14 @@ def plan(
     held = None if holdings is None else readers.read_holdings(holdings)
     panel, notes = predict.prices_for(run, prices, reading)
     panel, fitted = predict.as_of(panel, date), run.folds[-1].preparation
+    if any(note.startswith("The table holds returns") for note in panel.notes):
+        raise JaxstockError("Orders need the prices of shares, and this data has returns alone.")
     if not (panel.groups or fitted.clustered):
         panel = dataclasses.replace(panel, groups=fitted.groups)
     if held is not None:
         notes += held.attrs["notes"]
-        spelling = matches(list(held["symbol"]), panel.symbols)
+        renamed = {old: spans[-1][1] for old, spans in panel.aliases.items()}
+        spelling = renamed | matches(list(held["symbol"]), panel.symbols)
         held = held.assign(symbol=[spelling.get(symbol, symbol) for symbol in held["symbol"]])
 
     backtest = _rules(run, config)
@@ -121,7 +125,7 @@ def _scores(
         returns = table["score"] / last[table["symbol"]].to_numpy() - 1
         return table[["date", "symbol"]].assign(score=returns), found.attrs
     # The stored scores, since a model that was refitted has seen the bars of validation.
-    remembers = backtest.strategy in ("optimised", "topk_dropout")
+    remembers = backtest.strategy in REMEMBERING
     earlier = stored[stored["date"].isin(panel.dates[:-1]) & remembers]
     start = panel.dates[panel.dates > earlier["date"].max()][0] if len(earlier) else newest
     found = predict.score_from(run, config, panel, start)

@@ -73,20 +73,11 @@ class Run(folder_format.Contents):
 
         return predict(self, prices, date, start, end, reading)
 
-    def orders(
-        self,
-        holdings: Any = None,
-        *,
-        cash: float | None = None,
-        prices: Any = None,
-        date: Any = None,
-        force: bool = False,
-        **reading: Any,
-    ) -> pd.DataFrame:
+    def orders(self, holdings: Any = None, **options: Any) -> pd.DataFrame:
         """The orders that the run's strategy gives for the newest bar; see `jaxstock.orders`."""
         from jaxstock.api.orders import orders
 
-        return orders(self, holdings, cash=cash, prices=prices, date=date, force=force, **reading)
+        return orders(self, holdings, **options)
 
     def evaluate(self, prices: Any = None, *, split: str = "test", **backtest: Any) -> "Evaluation":
         """Judge and trade the stored scores again, for instance at other costs, without training.

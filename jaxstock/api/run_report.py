@@ -7,6 +7,7 @@ import pandas as pd
 
 from jaxstock.config import Config, Resolved
 from jaxstock.config.fields import leaves, options
+from jaxstock.data import features
 from jaxstock.data.inputs.preparation import Preparation
 from jaxstock.data.panel import STANDARD_FIELDS, Panel, stamp
 from jaxstock.errors import listing
@@ -37,7 +38,8 @@ def set_up(config: Resolved, panel: Panel, fitted: Preparation, health: Sequence
             )
         )
     groups = {name for names in fitted.groups.values() for name in names}
-    unused = [f for f in panel.fields if f not in STANDARD_FIELDS and f not in fitted.features]
+    used = {*STANDARD_FIELDS, *fitted.features, *features.columns(panel, data.features)}
+    unused = [name for name in panel.fields if name not in used]
     lines = [
         f"Data: {panel.shape[1]:,} {'simulated ' * panel.simulated}symbol(s), {panel.shape[0]:,} "
         f"bars from {stamp(panel.dates[0])} to {stamp(panel.dates[-1])}, "

@@ -10,7 +10,7 @@ from typing import Any
 from jaxstock.api.job import Job
 from jaxstock.api.predict import check_bar_size
 from jaxstock.api.run import Run, load, with_own_code
-from jaxstock.config import Config
+from jaxstock.config import Config, SplitConfig
 from jaxstock.config.fields import override
 from jaxstock.data.panel import Panel, stamp
 from jaxstock.errors import JaxstockError, listing
@@ -52,8 +52,9 @@ def update(
         refuse_inputs(folder, inputs, RUN)
         check_free(folder, dataclasses.replace(RUN, progress=None), overwrite=overwrite)
     config, panel = prepare(prices, given)
-    config = resolve(override(config.stored, {"split.end": stamp(panel.dates[-1])}))
     remarks = _compare(old, panel)
+    split = dataclasses.replace(old.config.split, end=stamp(panel.dates[-1]))
+    config = resolve(dataclasses.replace(config.stored, split=split))
     updates = [*old.provenance.get("updates", ()), stamp(panel.dates[-1])]
     job = Job(config, panel, remarks, quiet, clocks, {"updates": updates})
     baselines = {str(name): rows for name, rows in old.baselines.groupby("name", sort=False)}
@@ -87,7 +88,7 @@ def _recipe(run: Run, prices: Any, reading: dict[str, Any]) -> Config:
             "move with new bars. Train it anew with jaxstock run."
         )
     # Left open, it would be filled with a data set's own end.
-    return override(config, changes | {"split.end": "2261-01-01"})
+    return override(config, changes | {"split": SplitConfig(shares=(1, 1, 1), end="2261-01-01")})
 
 
 def _compare(run: Run, panel: Panel) -> tuple[str, ...]:

@@ -96,11 +96,14 @@ def find_edges(split: SplitConfig, panel: Panel, pooled: bool = True) -> Edges:
 
 
 def check_lengths(edges: Edges, window: int, reach: int) -> None:
-    """Refuse a period with fewer than two samples, and say how many bars it needs."""
+    """Refuse a period with fewer than two samples, and say how many bars it needs.
+
+    The edges may end with validation.
+    """
     first, *_ = longest = edges[:, np.diff(edges, axis=0).min(axis=0).argmax()]
     needs = (max(window - first, 0) + reach + 1, reach + 1, reach + 1)
     titles = ("training", "validation", "test")
-    for title, have, need in zip(titles, np.diff(longest), needs, strict=True):
+    for title, have, need in zip(titles, np.diff(longest), needs, strict=False):
         if have < need:
             raise JaxstockError(
                 f"The {title} period is too short: it has {have} bars and needs at least {need}, "

@@ -55,7 +55,7 @@ def make_samples(
 ) -> tuple[Preparation, Samples]:
     """What models may learn from. The test period is cut off, with symbols that list in it."""
     task, data = get_task(config.task), config.data
-    check_lengths(edges, data.window, task.reach(config))
+    check_lengths(edges[:3], data.window, task.reach(config))
     panel = panel.take(slice(edges[2].max()))
     seen = panel.present.any(axis=0)
     if not seen.all():

@@ -48,7 +48,7 @@ def files_read(data: SourceConfig, *others: Any) -> list[Any]:
     """The files that `load_panel` opens for this source, with `others`."""
     from jaxstock.data.readers import input_files
 
-    named = (data.groups, getattr(data, "universe", None), *getattr(data, "extra", ()), *others)
+    named = (data.groups, getattr(data, "universe", None), *data.extra, *others)
     with contextlib.suppress(JaxstockError):  # Reading will say what is wrong with the path.
         named += tuple(input_files(data.path)) if data.path else ()
     return [data.path, *named]
@@ -70,7 +70,9 @@ def with_source(data: DataConfig, prices: Any) -> tuple[DataConfig, Any]:
     absolute = {
         k: Path(v).expanduser().absolute() for k, v in paths.items() if v and isinstance(v, str)
     }
-    return override(data, absolute | {"universe": pinned(data.universe)}), prices
+    extra = [Path(f).expanduser().absolute() if isinstance(f, str) else f for f in data.extra]
+    lists = {"universe": pinned(data.universe), "extra": extra}
+    return override(data, absolute | lists), prices
 
 
 def load_panel(
@@ -109,6 +111,16 @@ def _read(data: DataConfig, in_memory: Any) -> Panel:
         panel = load_dataset(data.name)
         panel = panel.select(data.symbols) if data.symbols else panel
         panel = readers.with_groups(panel, data.groups) if data.groups else panel
+        panel = readers.with_extra(
+            panel,
+            data.extra,
+            delay=data.extra_delay,
+            max_age=data.extra_max_age,
+            columns=data.columns,
+            date_format=data.date_format,
+            decimal=data.decimal,
+            encoding=data.encoding,
+        )
     else:
         raise JaxstockError(
             "No prices were given. Pass --data.path with your own, --data.name with a data set "

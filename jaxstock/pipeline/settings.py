@@ -41,6 +41,8 @@ DEFAULTS = {
     "train.loss_weight": 1.0,
     "train.refit_epochs": 0,
 }
+# The strategies whose trades depend on earlier scores.
+REMEMBERING = ("optimised", "topk_dropout")
 # A step of this loss takes a block of dates, so an epoch has few steps.
 _NET_RETURN = {"train.batch": 16, "train.epochs": 24, "train.patience": 8}
 
@@ -135,7 +137,7 @@ def _for_trading(config: Config, panel: Panel) -> Mapping[str, Any]:
         "data.entry": "next_open" if open_share(panel) > 0.9 else "next_close",
         # About a week, over which a position has time to earn its cost.
         "data.horizon": 5 if panel.bar_size < pd.Timedelta(days=3) else 1,
-        "data.features": ("ohlcv", "peers", "slow"),
+        "data.features": ("ohlcv", "peers", "slow_signals"),
         "backtest.strategy": None if rules.top_k or rules.drop or rules.threshold else "optimised",
         "backtest.costs": "estimated" if "volume" in panel.fields else None,
     }

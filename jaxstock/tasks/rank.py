@@ -59,7 +59,7 @@ def _for_a_portfolio(panel: Panel, config: Resolved) -> dict[str, Field]:
     rows = np.arange(len(panel.dates))
     settled = rules.settle(config.backtest, panel, data.horizon, data.entry)
     desk = Desk(panel, rows, np.isfinite(panel.price) & panel.in_universe, settled)
-    rates = (desk.costs(row, settled.capital) for row in rows)
+    rates = (desk.costs(row, settled.capital) for row in range(len(rows)))
     cost = np.array([np.broadcast_to((c.buy + c.sell) / 2, panel.shape[1:]) for c in rates])
     possible = can_enter(panel, data.entry, config.backtest.limit, data.calendar)
     tamed = {

@@ -140,3 +140,17 @@ def test_bad_input_gets_a_clear_message_and_no_folder(scores, options, message, 
     with pytest.raises(JaxstockError, match=message):
         evaluate(scores, out=tmp_path / "out", **options)
     assert not (tmp_path / "out").exists()
+
+
+def test_a_runs_validation_rows_are_not_judged_as_test(tmp_path):
+    prices = jaxstock.simulate(stocks=12, bars=200)
+    run = jaxstock.fit(
+        prices, "ridge", out=tmp_path, backtest={"strategy": "optimised"}, quiet=True
+    )
+    for scores in (tmp_path / "predictions.parquet", tmp_path):
+        for split in ("valid", "test"):
+            found = jaxstock.evaluate(scores, prices, split=split, quiet=True).metrics["test"]
+            assert found["model"]["ic"] == pytest.approx(run.metrics[split]["model"]["ic"])
+    again = jaxstock.evaluate(tmp_path, prices, quiet=True).trades
+    expected = run.trades.query("split == 'test'").reset_index(drop=True)
+    pd.testing.assert_frame_equal(again, expected, atol=1e-4)

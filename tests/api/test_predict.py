@@ -9,7 +9,7 @@ from jaxstock import JaxstockError
 from jaxstock.cli.main import main
 from tests.markets import market
 
-PANEL = market(bars=420)
+PANEL = market(bars=700)
 ALIVE = [s for s, alive in zip(PANEL.symbols, PANEL.present[-1], strict=True) if alive]
 
 
@@ -58,7 +58,7 @@ def test_a_changed_universe_is_scored_and_the_rest_is_explained(folder, tmp_path
     ("prices", "date", "message"),
     [
         (dataclasses.replace(PANEL, fields={"close": PANEL["close"]}), None, "cannot be made"),
-        (PANEL.take(np.arange(0, 420, 5)), None, "bars of the same size"),
+        (PANEL.take(np.arange(0, 700, 5)), None, "bars of the same size"),
         (PANEL.take(slice(3)), None, "No symbol can be scored"),
         (PANEL, "2019-03-03", "no bar on 2019-03-03"),
     ],
@@ -94,3 +94,27 @@ def test_a_run_can_be_traded_again_at_other_costs(folder):
     total = (1 + same.returns).prod() - 1
     assert total == pytest.approx(run.metrics["test"]["model"]["total_return"])
     assert free.returns.sum() > same.returns.sum()
+
+
+def test_a_range_gives_each_bar_the_scores_that_it_gets_alone():
+    prices = market(stocks=8, bars=200)
+    run = jaxstock.fit(prices, "ridge", walk={"folds": 2}, data={"entry": "next_close"}, quiet=True)
+    ranged = run.predict(prices, start=prices.dates[175], end=prices.dates[195])
+    assert ranged["date"].nunique() == 21 and ranged.attrs["period"].startswith(
+        "from the next close"
+    )
+    for date in prices.dates[[175, 195]]:
+        alone = run.predict(prices, date=date)
+        np.testing.assert_allclose(
+            ranged[ranged["date"] == date]["score"], alone["score"], atol=1e-5
+        )
+    assert ranged.attrs["learnt_until"] == str(run.folds[1].fitted_until.date())
+
+
+def test_an_unadjusted_split_on_the_newest_bar_is_named():
+    prices = market(stocks=8, bars=200)
+    run = jaxstock.fit(prices, "ridge", quiet=True)
+    frame = prices.to_frame().drop(columns="adj_close", errors="ignore")
+    frame.loc[frame.index[-1], ["open", "high", "low", "close"]] /= 2
+    (warning,) = [text for text in run.predict(frame).attrs["health"] if "split" in text]
+    assert prices.symbols[-1] in warning

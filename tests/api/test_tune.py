@@ -69,6 +69,12 @@ def test_an_interrupted_search_goes_on_as_if_it_had_not_been(tmp_path, monkeypat
     assert len(tune(trials=1, out=tmp_path, overwrite=True, data={"horizon": 2}).trials) == 1
 
 
+def test_a_search_does_not_go_on_with_other_groups(tmp_path):
+    tune(trials=1, out=tmp_path)
+    with pytest.raises(jaxstock.JaxstockError, match="other data"):
+        tune(dataclasses.replace(PANEL, groups={}), trials=2, out=tmp_path, resume=True)
+
+
 def test_a_small_space_is_tried_once():
     assert sorted(
         tune(trials=9, search={"model.share": [0.1, 0.2, 0.3]}).trials["model.share"]

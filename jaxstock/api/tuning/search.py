@@ -191,7 +191,8 @@ def _result(
     best = complete.loc[complete["quality"].idxmax()]
     settings = {key: best[key] for key in space}
     source = {
-        f"data.{key}": getattr(filled.data, key) for key in ("name", "path", "groups", "universe")
+        f"data.{key}": getattr(filled.data, key)
+        for key in ("name", "path", "groups", "universe", "extra")
     }
     # With its dates fixed, the test period stays one that the search never saw as the data grows.
     winner = dataclasses.replace(override(given, source | settings), split=filled.split)

@@ -22,8 +22,11 @@ SETS = {
     "published": "published",
     "published_leaky": "leaky",
     "alpha158": "alpha158",
-    "slow": "slow",
+    "slow_signals": "slow",
 }
+
+# A user's column of such a name keeps the meaning that it had before the set existed.
+_NEWER_SETS = ("alpha158", "slow_signals")
 
 
 class Feature(NamedTuple):
@@ -76,6 +79,13 @@ def listed(panel: Panel, wanted: Wanted) -> tuple[dict[str, str], Wanted]:
     return {feature.name: feature.origin for feature in features}, called
 
 
+def columns(panel: Panel, wanted: Wanted) -> set[str]:
+    """The fields beyond the standard ones that the wanted features read, as far as is known."""
+    names = {item for item in wanted if isinstance(item, str)}
+    sets = [_module(name) for name in names & set(SETS)]
+    return names.union(*(module.columns(panel) for module in sets if hasattr(module, "columns")))
+
+
 def reach(wanted: Wanted) -> int:
     """The bars of history that the slowest of the wanted sets uses."""
     sets = [_module(item) for item in wanted if isinstance(item, str) and item in SETS]
@@ -88,7 +98,7 @@ def _features(panel: Panel, wanted: Wanted) -> Iterator[Feature]:
         if not isinstance(item, str):
             made = _own(panel, item, place) if callable(item) else item.items()
             yield from (Feature(f"own {place}", *pair) for pair in made)
-        elif item in SETS:
+        elif item in SETS and not (item in _NEWER_SETS and item in panel.fields):
             yield from (Feature(item, *pair) for pair in _set(panel, item))
         elif item in panel.fields:
             yield Feature("column", item, panel[item])

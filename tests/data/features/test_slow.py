@@ -46,7 +46,7 @@ def by_definition(panel, column):
 
 @pytest.mark.parametrize("column", range(6))
 def test_every_feature_matches_its_definition(exchange, column):
-    found, expected = compute(exchange, ["slow"]), by_definition(exchange, column)
+    found, expected = compute(exchange, ["slow_signals"]), by_definition(exchange, column)
     assert set(found) == set(expected) and len(found) == 36
     for name, values in found.items():
         np.testing.assert_allclose(values[:, column], expected[name], 1e-4, 1e-6, err_msg=name)
@@ -56,4 +56,4 @@ def test_without_a_size_turnover_is_the_traded_value_against_its_last_half_year(
     plain = dataclasses.replace(exchange, fields={k: exchange[k] for k in ("close", "volume")})
     value = np.log(plain.wide("close") * plain.wide("volume"))
     expected = value - value.rolling(120, min_periods=1).mean()
-    np.testing.assert_allclose(compute(plain, ["slow"])["turnover_1"], expected, atol=1e-6)
+    np.testing.assert_allclose(compute(plain, ["slow_signals"])["turnover_1"], expected, atol=1e-6)

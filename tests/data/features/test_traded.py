@@ -36,7 +36,7 @@ def test_a_turnover_column_is_a_rate_unless_it_is_about_volume_times_price(excha
 def test_bars_without_a_value_have_the_features_that_later_ones_have(exchange):
     panel = with_only(exchange, turnover=exchange["amount"])
     unlisted = panel.take(slice(2)).select(panel.symbols[5:6])
-    assert list(compute(unlisted, ["slow"])) == list(compute(panel, ["slow"]))
+    assert list(compute(unlisted, ["slow_signals"])) == list(compute(panel, ["slow_signals"]))
 
 
 def test_each_set_names_the_columns_that_it_reads(exchange):

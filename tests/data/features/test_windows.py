@@ -9,7 +9,7 @@ from jaxstock import read_prices
 from jaxstock.data.features import SETS, compute, reach, windows
 from tests.markets import altered_after
 
-both_sets = pytest.mark.parametrize("title", ["alpha158", "slow"])
+both_sets = pytest.mark.parametrize("title", ["alpha158", "slow_signals"])
 
 
 def assert_same(first, second, rows=np.s_[:], other_rows=None):
@@ -52,7 +52,7 @@ def test_the_size_of_a_tile_changes_nothing(exchange, title, monkeypatch):
 )
 def test_fewer_fields_give_fewer_features(exchange, fields, alpha158, slow):
     panel = dataclasses.replace(exchange, fields={name: exchange[name] for name in fields})
-    for title, count in (("alpha158", alpha158), ("slow", slow)):
+    for title, count in (("alpha158", alpha158), ("slow_signals", slow)):
         found = compute(panel, [title])
         assert len(found) == count
         assert all(np.isfinite(values[-1]).any() for values in found.values())

@@ -1,0 +1,87 @@
+import dataclasses
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import jaxstock
+from jaxstock import JaxstockError
+from jaxstock.cli.main import main
+from tests.markets import FEATURES, market
+
+PANEL = market(stocks=20, bars=320)
+SETTINGS = {"quiet": True, "data.features": FEATURES}
+CAPITAL = 1e9
+
+
+@pytest.mark.parametrize(
+    "rules",
+    [
+        {"strategy": "optimised", "long_only": True},
+        {"strategy": "optimised"},
+        {"strategy": "topk_dropout", "top_k": 5, "drop": 1},
+        {"strategy": "long_short"},
+    ],
+    ids=lambda rules: "-".join(map(str, rules.values())),
+)
+def test_orders_fed_back_as_holdings_follow_the_backtest(rules):
+    run = jaxstock.fit(PANEL, "ridge", backtest=rules | {"fill": "close"}, **SETTINGS)
+    weights = run.holdings.query("split == 'test'").pivot(
+        index="date", columns="symbol", values="weight"
+    )
+    held, cash = None, CAPITAL
+    for date, expected in weights.fillna(0).head(20).iterrows():
+        table = run.orders(held, cash=cash, prices=PANEL, date=date)
+        held = table.assign(shares=table["shares"] + table["held"])[["symbol", "shares"]]
+        cash, values = (
+            table.attrs["cash"],
+            (held["shares"] * table["price"]).set_axis(table["symbol"]),
+        )
+        found = values / (cash + values.sum())
+        assert found.sub(expected, fill_value=0).abs().max() < 2e-3
+
+
+def ending(days_ago):
+    dates = pd.date_range(
+        end=pd.Timestamp.now().normalize() - pd.Timedelta(days=days_ago), periods=320
+    )
+    return dataclasses.replace(PANEL, dates=dates, simulated=False)
+
+
+def test_a_feed_that_missed_its_updates_stops_and_old_history_is_named_as_such():
+    fresh, stale, old = (jaxstock.fit(ending(n), "ridge", **SETTINGS) for n in (1, 20, 900))
+    assert "past bar" not in " ".join(fresh.orders().attrs["notes"])
+    assert "past bar" in " ".join(old.orders().attrs["notes"])
+    with pytest.raises(JaxstockError, match=r"20 days old.*--force"):
+        stale.orders()
+    assert "20 days old" in " ".join(stale.orders(force=True).attrs["notes"])
+
+
+def test_the_command_writes_whole_lots_and_reports_odd_holdings(tmp_path, capsys):
+    jaxstock.fit(PANEL, "ridge", backtest={"top_k": 4, "lot": 10}, out=tmp_path / "run", **SETTINGS)
+    first = PANEL.symbols[0]
+    (held := tmp_path / "held.csv").write_text(f"Ticker;Quantity\n{first};10\n{first};20\nZZZ;5\n")
+    words = [
+        "orders",
+        tmp_path / "run",
+        "--holdings",
+        held,
+        "--cash",
+        "50000",
+        "--out",
+        tmp_path / "o.csv",
+    ]
+    assert main(list(map(str, words))) == 0
+    table, said = pd.read_csv(tmp_path / "o.csv", index_col="symbol"), capsys.readouterr().out
+    assert list(table) == ["shares", "price", "held", "target_weight"]
+    assert (table["shares"] % 10 == 0).all() and list(table["held"][[first, "ZZZ"]]) == [30, 5]
+    assert 0 < (table["shares"] * table["price"]).sum() <= 50000 and "ZZZ" in said
+
+
+def test_a_forecast_run_gives_orders_too():
+    futures = jaxstock.simulate_futures(pairs=2, days=2)
+    run = jaxstock.fit(futures, "autoregression", backtest={"threshold": 1e-9}, quiet=True)
+    last = pd.Series(futures.price[-1], futures.symbols)
+    moves = run.predict().groupby("symbol")["score"].last() - last
+    table = run.orders().set_index("symbol")
+    assert len(table) and (np.sign(table["shares"]) == np.sign(moves[table.index])).all()
