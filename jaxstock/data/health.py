@@ -14,6 +14,7 @@ Mask = Bool[np.ndarray, "dates stocks"]
 Values = Float[np.ndarray, "dates stocks"]
 
 STALE_BARS = 5
+JUMP = 1.4  # The factor from which a move is looked into.
 ALL_SYMBOLS = "(all)"
 SPLITS = "Likely unadjusted splits"
 _CONTEXT_BARS = 260  # What is looked at before the recent bars, to tell what is usual.
@@ -94,7 +95,7 @@ def _findings(panel: Panel, calendar: str | None) -> tuple[Finding, ...]:
     before = lag(carry(close))
     coarse = _coarse(close, before)
     jumps, spikes = _jumps(panel.price)
-    adjusted = np.isfinite(panel.fields.get("adj_close", np.full((1, 1), np.nan))).any(axis=0)
+    adjusted = _confirmed(panel)
     unchanged = (close == before) & ~coarse
     period, staggered = _staggered(panel)
     absent = _absent(panel) & ~staggered
@@ -153,6 +154,18 @@ def _findings(panel: Panel, calendar: str | None) -> tuple[Finding, ...]:
     )
 
 
+def _confirmed(panel: Panel) -> Mask:
+    """Where the source gave an adjusted close, so that a jump is no split."""
+    confirmed = np.zeros(panel.shape, bool)
+    if "adj_close" in panel.fields:
+        confirmed |= np.isfinite(panel["adj_close"]).any(axis=0)
+        column = {symbol: i for i, symbol in enumerate(panel.symbols)}
+        for symbol, date in panel.unconfirmed:
+            if symbol in column and (row := panel.dates.searchsorted(date)) < len(confirmed):
+                confirmed[row, column[symbol]] = False
+    return confirmed
+
+
 def _not_positive(panel: Panel) -> Mask:
     prices = (panel.fields.get(name) for name in ("open", "high", "low", "close", "adj_close"))
     return np.any([values <= 0 for values in prices if values is not None], axis=0)
@@ -180,7 +193,7 @@ def _coarse(close: Values, before: Values) -> Bool[np.ndarray, " stocks"]:
 def _jumps(price: Values) -> tuple[Mask, Mask]:
     """Moves by about a split's ratio that last, and large moves that the next bar takes back."""
     ratio = price / lag(carry(price))
-    rows, columns = np.nonzero((ratio > 1.4) | (ratio < 1 / 1.4))
+    rows, columns = np.nonzero((ratio > JUMP) | (ratio < 1 / JUMP))
     move = ratio[rows, columns]
     size = np.maximum(move, 1 / move)
     later = ratio[np.minimum(rows + 1, len(ratio) - 1), columns]

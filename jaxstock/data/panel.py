@@ -34,6 +34,8 @@ class Panel:
             order, with the date from which it did.
         utc_offsets: The clock of `dates`, where the source says: each instant from which its lead
             over UTC changed, and that lead, both in nanoseconds.
+        unconfirmed: The symbols and dates of large moves that the adjusted close only copies from
+            the close, since the source gave none there. They may be splits.
     """
 
     dates: pd.DatetimeIndex
@@ -46,6 +48,7 @@ class Panel:
     benchmark: pd.Series | None = field(default=None, kw_only=True)
     aliases: Mapping[str, Sequence[tuple[str, str]]] = field(default_factory=dict, kw_only=True)
     utc_offsets: Sequence[tuple[int, int]] = field(default=(), kw_only=True)
+    unconfirmed: Sequence[tuple[str, str]] = field(default=(), kw_only=True)
 
     def __post_init__(self) -> None:
         # pandas infers the unit from the source; one unit makes equal dates compare and hash alike.

@@ -20,6 +20,7 @@ def save_panel(panel: Panel, path: Path) -> None:
         "simulated": panel.simulated,
         "aliases": dict(panel.aliases),
         "utc_offsets": panel.utc_offsets,
+        "unconfirmed": panel.unconfirmed,
     }
     arrays: dict[str, Any] = {"dates": panel.dates.asi8}
     if panel.members is not None:
@@ -44,6 +45,7 @@ def open_panel(path: Path) -> Panel:
             simulated=about["simulated"],
             aliases={k: tuple(map(tuple, v)) for k, v in about.get("aliases", {}).items()},
             utc_offsets=tuple(map(tuple, about.get("utc_offsets", ()))),
+            unconfirmed=tuple(map(tuple, about.get("unconfirmed", ()))),
             members=arrays.get("members"),
             benchmark=pd.Series(arrays["benchmark"], dates, name=named)
             if "benchmark" in arrays

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 
 from jaxstock.data.readers import limits, names
 from jaxstock.data.readers.cells import clean
-from jaxstock.data.readers.numerals import is_number
+from jaxstock.data.readers.numerals import is_number, ratio
 from jaxstock.data.readers.options import NoTableError
 from jaxstock.data.readers.spelling import is_date
 from jaxstock.data.readers.table import SAMPLE, TOP_ROWS
@@ -100,4 +100,4 @@ def _merit(rows: list[list[str]]) -> int:
 
 
 def has_number(row: Sequence[str]) -> bool:
-    return any(map(is_number, row))
+    return any(is_number(cell) or ratio(cell) for cell in row)

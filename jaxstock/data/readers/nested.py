@@ -15,15 +15,23 @@ _HEADERS = ("columns", "fields", "columnnames", "header", "headers")
 
 def records_in(name: str, data: object) -> pd.DataFrame:
     """The largest table, joined by those like it that belong to other symbols."""
-    found = [frame for frame in _tables(name, data, "", _DEPTH) if frame.size]
+    found = [(key, frame) for key, frame in _tables(name, data, "", "", _DEPTH) if frame.size]
     if not found:
         raise NoTableError(f"{name}: this JSON holds no list of records.")
-    largest = max(found, key=lambda frame: frame.size)
-    alike = [frame for frame in found if set(frame.columns) == set(largest.columns)]
-    return pd.concat(alike, ignore_index=True) if len(alike) > 1 else largest
+    _, largest = max(found, key=lambda pair: pair[1].size)
+    alike = [(key, frame) for key, frame in found if set(frame.columns) == set(largest.columns)]
+    keys = {key for key, _ in alike}
+    if len(keys) > 1 and not any(names.role(str(column)) == "symbol" for column in largest):
+        # The keys name fields, as in {"prices": ..., "volumes": ...}, or else symbols.
+        closes = [(key, frame) for key, frame in alike if names.role(key) == "close"]
+        alike = closes or [(key, frame.assign(symbol=key)) for key, frame in alike]
+    return pd.concat([frame for _, frame in alike]) if len(alike) > 1 else alike[0][1]
 
 
-def _tables(name: str, node: Any, symbol: str, depth: int) -> Iterator[pd.DataFrame]:
+def _tables(
+    name: str, node: Any, key: str, symbol: str, depth: int
+) -> Iterator[tuple[str, pd.DataFrame]]:
+    """Each table, with the key under which it lies at the last branching."""
     if not depth or not isinstance(node, dict | list) or not node:
         return
     if isinstance(node, dict):
@@ -32,10 +40,15 @@ def _tables(name: str, node: Any, symbol: str, depth: int) -> Iterator[pd.DataFr
     if frame is not None:
         named = any(names.role(str(column)) == "symbol" for column in frame.columns)
         priced = any(names.role(str(column)) == "close" or column == "c" for column in frame)
-        yield frame.assign(symbol=symbol) if symbol and priced and not named else frame
+        yield key, frame.assign(symbol=symbol) if symbol and priced and not named else frame
         return
-    for key, child in node.items() if isinstance(node, dict) else (("", item) for item in node):
-        yield from _tables(name, child, key if names.is_ticker(key) else symbol, depth - 1)
+    children = list(node.items()) if isinstance(node, dict) else [(key, item) for item in node]
+    children = [(inner, child) for inner, child in children if isinstance(child, dict | list)]
+    for inner, child in children:
+        branch = inner if len(children) > 1 or not key else key
+        yield from _tables(
+            name, child, branch, inner if names.is_ticker(inner) else symbol, depth - 1
+        )
 
 
 def _symbol(node: dict[str, Any]) -> str:
@@ -73,6 +86,8 @@ def _from_dict(name: str, node: dict[str, Any]) -> pd.DataFrame | None:
             {"date": k, **(v if isinstance(v, dict) else {"value": v})} for k, v in node.items()
         ]
         return _from_list(name, rows)
+    if keys[0] == "0" and keys[-1] == str(len(keys) - 1):  # Rows by their number.
+        return _from_list(name, values)
     header = next((v for k, v in node.items() if names.key(k) in _HEADERS), None)
     tables = [v for v in values if isinstance(v, list) and v and isinstance(v[0], list)]
     if isinstance(header, list) and tables:
@@ -112,12 +127,14 @@ def _lists(node: dict[str, Any], depth: int) -> Iterator[tuple[str, list[Any]]]:
 
 def _flattened(record: dict[str, Any]) -> dict[str, Any]:
     """A record with the cells of its inner objects: {"mid": {"c": 1}} has "mid c"."""
-    if not any(isinstance(value, dict) for value in record.values()):
+    inners = [value.keys() for value in record.values() if isinstance(value, dict)]
+    if not inners:
         return record
+    alike = len(inners) > 1 and not inners[0].isdisjoint(inners[1])
     cells = {key: value for key, value in record.items() if not isinstance(value, dict)}
     for key, value in record.items():
         for inner, cell in value.items() if isinstance(value, dict) else ():
-            known = names.role(f"{key} {inner}") or inner in cells
+            known = alike or names.is_ticker(key) or names.role(f"{key} {inner}") or inner in cells
             cells[f"{key} {inner}" if known else inner] = cell
     return cells
 

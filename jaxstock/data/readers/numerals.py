@@ -16,6 +16,7 @@ from jaxstock.data.readers.cells import Column, clean, encode, is_text
 
 _MISSING = re.compile(r"(?i)[-–—−.?*x/ ]*|n[./]?a[nt.]?|null|none|nil|<na>|#.*|\\n|n[./]?[dv]\.?")
 _PARTS = re.compile(r"([^\d.,]*(?:(?<=[a-z])\. ?)?)([.,]?\d(?:[\d.,' ]*\d)?[.,]?)(e[-+]?\d+)?(\D*)")
+_RATIO = re.compile(r"([1-9]\d*(?:\.\d+)?)[- ]?(?::|/|for)[- ]?([1-9]\d{0,3}(?:\.\d+)?)")
 _BLANKS = pa.array(["null", "NULL", "NA", "N/A", "#N/A", "None", "-", "--", "."])
 _SIGNS = str.maketrans({"−": "-", "–": "-", "’": "'", "\u200e": None, "\u200f": None})
 _UNITS = {"", *vocabulary.UNITS.split()}
@@ -36,6 +37,12 @@ def is_missing(cell: str) -> bool:
 
 def is_number(cell: str) -> bool:
     return cell.replace(".", "", 1).isdecimal() or bool(marks_fitting(cell))
+
+
+def ratio(cell: str) -> float | None:
+    """A split as it is written: 4:1, 3/2 or 1-for-10."""
+    found = _RATIO.fullmatch(cell)
+    return float(found[1]) / float(found[2]) if found else None
 
 
 def marks_fitting(cell: str) -> list[str]:

@@ -5,20 +5,23 @@ import dataclasses
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from jaxstock.data.readers import limits, names
-from jaxstock.data.readers.cells import as_text, clean, stack
+from jaxstock.data.readers import limits, names, vocabulary
+from jaxstock.data.readers.cells import as_text, clean, is_text, labels, stack
+from jaxstock.data.readers.numerals import ratio
 from jaxstock.data.readers.spelling import is_date
 from jaxstock.data.readers.table import Table
 
 _DATE_PARTS = (
-    ("year", "jahr", "年", "ano"),
+    ("year", "fyear", "fiscal year", "fiscal_year", "jahr", "年", "ano"),
     ("month", "monat", "月", "mes"),
     ("day", "tag", "日", "dia"),
+    ("quarter", "qtr", "quartal", "季度"),
 )
+_SPLIT_PARTS = (("splitto", "splitfrom"), ("numerator", "denominator"), ("tofactor", "forfactor"))
 
 
 def reshaped(table: Table) -> Table:
-    return _with_joined_date(_turned(table))
+    return _with_split_ratios(_with_joined_date(_turned(table)))
 
 
 def _turned(table: Table) -> Table:
@@ -39,24 +42,49 @@ def _turned(table: Table) -> Table:
 
 
 def _with_joined_date(table: Table) -> Table:
-    """Year, month and any day columns as one date, where the table has no other."""
+    """A year and any month and day, or quarter, as one date, where the table has no other."""
     keys = [cell.lower() for cell in table.header[: min(len(table.columns), 12)]]
-    parts = [next((i for i, key in enumerate(keys) if key in part), -1) for part in _DATE_PARTS]
-    parts = parts[:2] if parts[2] < 0 else parts
-    others = [i for i in range(len(keys)) if i not in parts]
-    named = len(parts) == 2 and any(names.role(keys[i]) == "date" for i in others)
-    dated = any(table.holds_dates(i) and not table.holds_numbers(i) for i in range(len(keys)))
-    if (
-        -1 in parts
-        or named
-        or dated
-        or any(len(c) > 4 for c in table.sample(parts[1])[:1] if c.isdecimal())
+    year, month, day, quarter = (
+        next((i for i, key in enumerate(keys) if key in part), None) for part in _DATE_PARTS
+    )
+    if year is None or any(
+        table.holds_dates(i) and not table.holds_numbers(i) for i in range(len(keys))
     ):
         return table
-    date = pc.binary_join_element_wise(*(as_text(table.columns[i]) for i in parts), "-")
+    parts = [i for i in ((year, quarter) if month is None else (year, month, day)) if i is not None]
+    roles = {names.role(key) for i, key in enumerate(keys) if i not in parts}
+    whole = any(cell.isdecimal() and len(cell) > 4 for i in parts for cell in table.sample(i)[:1])
+    if whole or (len(parts) < 3 and "date" in roles) or (month is None and "close" in roles):
+        return table
+    texts = [as_text(table.columns[i]) for i in parts]
+    if month is None:  # A year is known at its end.
+        texts[1:] = [pc.utf8_ltrim(texts[1], "Qq") if texts[1:] else "4"]
+    date = pc.binary_join_element_wise(*texts, "Q" if month is None else "-")
     others = [i for i in range(len(table.columns)) if i not in parts]
     return dataclasses.replace(
         table,
         head=[["date", *(table.header[i] for i in others)]],
         columns=[date, *(table.columns[i] for i in others)],
     )
+
+
+def _with_split_ratios(table: Table) -> Table:
+    """Splits that are written as 4:1, or in two columns, as one number."""
+    header, columns = list(table.header[: len(table.columns)]), list(table.columns)
+    if len(header) > 60:
+        return table
+    keys = [names.key(name) for name in header]
+    for new, old in _SPLIT_PARTS:
+        if new in keys and old in keys:
+            pair = (as_text(columns[keys.index(key)]) for key in (new, old))
+            columns[keys.index(new)] = pc.binary_join_element_wise(*pair, ":")
+            header[keys.index(new)], header[keys.index(old)] = "split_ratio", ""
+    split = names.best_among(header, vocabulary.SPLITS)
+    if split is None or not is_text(columns[split]):
+        return table
+    codes, cells = labels(columns[split])
+    if not any(ratios := [ratio(cell) for cell in cells]):
+        return table
+    columns[split] = pa.chunked_array([pa.array(ratios, pa.float64()).take(codes)])
+    head = [header if row is table.header else row for row in table.head]
+    return dataclasses.replace(table, head=head, columns=columns)

@@ -11,8 +11,8 @@ import pyarrow.compute as pc
 
 from jaxstock.data.readers import names
 from jaxstock.data.readers.cells import Column, as_text
-from jaxstock.data.readers.numerals import is_missing, is_number
-from jaxstock.data.readers.spelling import is_date
+from jaxstock.data.readers.numerals import is_missing, is_number, ratio
+from jaxstock.data.readers.spelling import is_clock, is_date
 
 TOP_ROWS = 120  # Titles and headers end within these.
 SAMPLE = 40  # Cells that are looked at to tell what a row or a column holds.
@@ -145,7 +145,12 @@ def heading(rows: Sequence[Sequence[str]], width: int) -> list[list[str]]:
 def _is_data(row: Sequence[str]) -> bool:
     """Whether a row has a date and, apart from it, a number."""
     date = next((i for i, cell in enumerate(row[:SAMPLE]) if is_date(cell)), None)
-    return date is not None and any(is_number(c) for i, c in enumerate(row) if i != date)
+    others = (cell for i, cell in enumerate(row) if i != date)
+    return date is not None and any(is_number(cell) or _is_split(cell) for cell in others)
+
+
+def _is_split(cell: str) -> bool:
+    return ratio(cell) is not None and not is_clock(cell) and not is_date(cell)
 
 
 def _has_prices(row: Sequence[str], under_header: bool) -> bool:

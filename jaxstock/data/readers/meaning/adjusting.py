@@ -5,12 +5,13 @@ from dataclasses import replace
 
 import numpy as np
 
+from jaxstock.data.health import JUMP
 from jaxstock.data.panel import STANDARD_FIELDS, Panel
 from jaxstock.data.readers.meaning import factors, stated
 from jaxstock.data.readers.meaning.moves import Marks, Moves, Values, noted
 from jaxstock.errors import listing
 
-_AS = {"total": "as total returns", "previous": "as an ex-rights close", "change": "at large jumps"}
+_AS = {"total": "a total return", "previous": "an ex-rights close", "change": "at large jumps only"}
 
 
 def with_adjusted_close(
@@ -31,20 +32,8 @@ def with_adjusted_close(
     panel, columns = moves.panel, stated.stated_returns(moves)
     given = moves.of(panel["adj_close"]) if "adj_close" in panel.fields else np.nan * moves.close
     given[given == 0] = np.nan
-    lacking = np.isnan(given) & np.isfinite(moves.close)
-    if lacking.any():
-        open_bars = lacking | np.isnan(moves.before(given))
-        added, covered, notes = _adjustments(moves, columns, open_bars, adjusted, certain)
-        partly = moves.total(~np.isnan(given)) > 0
-        if (holes := lacking & partly[moves.column]).any():
-            notes.append(
-                f"The adjusted close is missing on {moves.example(holes, moves.row)}. "
-                "There it was chained to the close."
-            )
-        panel = noted(panel, *notes)
-        if (wanted := lacking & (covered | partly)[moves.column]).any():
-            filled = np.where(wanted, _chained(moves, given, added), given)
-            panel = _with_adjusted(panel, moves.spread(filled))
+    if (np.isnan(given) & np.isfinite(moves.close)).any():
+        panel = _filled(moves, columns, given, adjusted, certain)
     if not columns:
         return panel
     price = moves.of(panel.price)
@@ -57,9 +46,34 @@ def tells_of_returns(field: str) -> bool:
     return bool(stated.kind_of(field) or factors.kind_of(field))
 
 
-def _with_adjusted(panel: Panel, adjusted: np.ndarray) -> Panel:
-    fields = {**panel.fields, "adj_close": adjusted}
-    return replace(panel, fields={n: fields[n] for n in STANDARD_FIELDS if n in fields} | fields)
+def _filled(
+    moves: Moves,
+    columns: list[stated.Stated],
+    given: Values,
+    adjusted: bool,
+    certain: Collection[str],
+) -> Panel:
+    """The panel with an adjusted close wherever a symbol has some, or any event is known."""
+    lacking = np.isnan(given) & np.isfinite(moves.close)
+    open_bars = lacking | np.isnan(moves.before(given))
+    added, confirmed, notes = _adjustments(moves, columns, open_bars, adjusted, certain)
+    partly = (moves.total(~np.isnan(given)) > 0)[moves.column]
+    if (holes := lacking & partly).any():
+        notes.append(
+            f"The adjusted close is missing on {moves.example(holes, moves.row)}. "
+            "There it was chained to the close."
+        )
+    panel = noted(moves.panel, *notes)
+    wanted = lacking & (partly | (moves.total(confirmed | (added != 0)) > 0)[moves.column])
+    if wanted.any():
+        filled = moves.spread(np.where(wanted, _chained(moves, given, added), given))
+        fields = {**panel.fields, "adj_close": filled}
+        panel = replace(
+            panel, fields={n: fields[n] for n in STANDARD_FIELDS if n in fields} | fields
+        )
+    jumps = np.abs(np.log1p(moves.returns) + added) > np.log(JUMP)
+    doubts = (moves.name(bar) for bar in np.flatnonzero(jumps & open_bars & ~confirmed))
+    return replace(panel, unconfirmed=(*panel.unconfirmed, *doubts))
 
 
 def _has_holes(panel: Panel) -> bool:
@@ -75,36 +89,34 @@ def _adjustments(
     open_bars: Marks,
     adjusted: bool,
     certain: Collection[str],
-) -> tuple[Values, np.ndarray, list[str]]:
-    """What to add to each log return, the symbols that it speaks for, and notes.
+) -> tuple[Values, Marks, list[str]]:
+    """What to add to each log return, the bars on which a split would be known, and notes.
 
     Each symbol takes all from one kind of column, so that no event counts twice.
     """
     told = [(c.kind, {c.name: (stated.adjustments(moves, c), _AS[c.kind])}) for c in columns]
-    calm = [
-        not found[c.name][0].any()
-        for c, (_, found) in zip(columns, told, strict=True)
-        if c.kind == "previous"
-    ]
-    applied, unused = factors.adjustments(moves, adjusted, any(calm), certain)
+    calm = any(kind == "previous" and not a.any() for kind, g in told for a, _ in g.values())
+    applied, unused = factors.adjustments(moves, adjusted, calm, certain)
     told = sorted([*told, ("factor", applied)], key=lambda pair: pair[0] == "change")
     added, notes = np.zeros(len(open_bars)), []
-    taken, covered = np.zeros((2, len(moves.panel.symbols)), bool)
+    taken, confirmed = np.zeros(len(moves.panel.symbols), bool), np.zeros(len(added), bool)
     for _, group in told:
         free = open_bars & ~taken[moves.column]
         for name, (values, how) in group.items():
             if (events := free & (values != 0)).any():
                 added[events] += values[events]
                 taken |= moves.total(events) > 0
-                covered |= np.isfinite(moves.panel[name]).any(axis=0)
+                confirmed |= np.isfinite(moves.of(moves.panel[name])) & (
+                    factors.kind_of(name) != "cash"
+                )
                 largest = np.abs(values[events]).max()
                 where = moves.example(events & (np.abs(values) >= min(1e-3, largest)), values)
-                notes.append(f"Returns are adjusted by {name}, read {how}. That changes {where}.")
+                notes.append(f"Returns are adjusted by {name}, {how}. That changes {where}.")
     if unused and not taken.any():
         notes.append(
             f"The close seems to be adjusted already, so this was not applied: {listing(unused)}."
         )
-    return added, covered | taken, notes
+    return added, confirmed, notes
 
 
 def _chained(moves: Moves, given: Values, added: Values) -> Values:

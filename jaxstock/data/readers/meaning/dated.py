@@ -155,12 +155,12 @@ def _joined(panel: Panel, found: dict[str, list[_Records]], options: Options) ->
         empty += [name] * bool(np.isnan(fields[name]).all())
         twice += [name] * _has_conflicts(records)
     notes = {
-        "These are dated like the periods that they describe, and not like the days on which they "
-        "were published, which would look ahead. If so, pass --data.extra-delay DAYS": early,
-        f"These have no value on any bar {span(panel.dates)}": empty,
-        "These have several values for one symbol and date, of which the last was kept": twice,
+        "The dates of {} look like period ends, not like days of publication, which would look "
+        "ahead. If so, pass --data.extra-delay DAYS.": early,
+        f"No bar {span(panel.dates)} has a value of {{}}.": empty,
+        "Of several values of {} for one symbol and date, the last was kept.": twice,
     }
-    said = (f"{note}: {listing(cases)}." for note, cases in notes.items() if cases)
+    said = (note.format(listing(cases)) for note, cases in notes.items() if cases)
     return replace(noted(panel, *said), fields={**panel.fields, **fields})
 
 
@@ -178,10 +178,7 @@ def _held(panel: Panel, records: _Records, options: Options) -> Field:
     newest = np.maximum(newest[:-1, :_ALL], newest[:-1, _ALL, None])
     usable = panel.present & (newest >= 0)
     if options.max_age is not None:
-        first = bars[np.minimum(np.searchsorted(bars, known), len(bars) - 1)]
-        # A value that comes on a weekend starts to age on its first bar, if that is near.
-        start = np.where(first - known <= 4 * DAY, first, known) // DAY
-        usable &= (bars // DAY)[:, None] - start[newest] <= options.max_age
+        usable &= (bars // DAY)[:, None] - (known // DAY)[newest] <= options.max_age
     return np.where(usable, records.values[newest], np.nan)
 
 

@@ -19,62 +19,51 @@ def with_delistings(panel: Panel) -> Panel:
     A total return that follows the last close is a delisting return too.
     """
     kinds = {name: names.return_kind(name) for name in panel.fields}
-    if not {"total", "delisting"} & set(kinds.values()):
+    named = next((name for name, kind in kinds.items() if kind == "delisting"), None)
+    totals = [panel[name] for name, kind in kinds.items() if kind == "total"]
+    if not named and not any(
+        (np.isfinite(total) & np.isnan(panel.price)).any() for total in totals
+    ):
         return panel
     priced = np.isfinite(panel.price)
-    stocks, last = np.arange(len(panel.symbols)), lifetimes(priced)[1]
-    after = np.minimum(last + 1, len(priced) - 1)
-    leaves = (after > last) & priced.any(axis=0)
-    named = next((name for name, kind in kinds.items() if kind == "delisting"), None)
-    totals = [panel[name][after, stocks] for name, kind in kinds.items() if kind == "total"]
-    if not named and not (leaves & np.isfinite(totals)).any():
-        return panel
+    stocks, row = np.arange(len(panel.symbols)), lifetimes(priced)[1]
+    before, last, after = ((np.clip(row + step, 0, len(priced) - 1), stocks) for step in (-1, 0, 1))
     total, unit = _total_returns(panel)
-    final = np.full(panel.shape, np.nan) if named is None else _fractions(panel[named], unit)
-    price = np.where(np.isnan(panel.price).all(axis=0), np.nan, panel.price)
-    # On the last bar, the prices or the total return may have it in them already.
-    now = price[last, stocks] / price[np.maximum(last - 1, 0), stocks]
-    own = 1 + total[last, stocks]
-    own = np.where(np.isnan(own), panel["close"][last, stocks] / _earlier(panel, last), own)
-    growth = np.maximum(1 + final[last, stocks], REMAINDER)
-    merged = np.isfinite(growth) & (growth != 1) & (last > 0)
+    final = (
+        np.full(panel.shape, np.nan) if named is None else _delisting_returns(panel[named], unit)
+    )
+    # On the last bar, the adjusted close or the total return may have it in them already.
+    close = np.where(priced, panel["close"], np.nan)
+    now, growth = panel.price[last] / panel.price[before], np.maximum(1 + final[last], REMAINDER)
+    own = np.where(np.isnan(total[last]), close[last] / close[before], 1 + total[last])
+    merged = np.isfinite(growth) & (growth != 1) & (row > 0)
     merged &= ~np.isclose(now, growth, atol=1e-4) & ~np.isclose(now, own * growth, atol=1e-5)
-    later = _compound(total[after, stocks], final[after, stocks])
-    added = leaves & np.isfinite(later)
-    if not (merged | added).any():
+    later = _compound(total[after], final[after])
+    added = (after[0] > row) & priced.any(axis=0) & np.isfinite(later)
+    if not (ended := merged | added).any():
         return panel
     close = panel["close"].copy()
-    adjusted = panel.fields.get("adj_close", np.full(panel.shape, np.nan)).copy()
-    adjusted[:, merged | added] = price[:, merged | added]
-    adjusted[last[merged], stocks[merged]] *= growth[merged]
+    adjusted = np.where(ended, panel.price, panel.fields.get("adj_close", np.nan))
+    adjusted[last] *= np.where(merged, growth, 1)
     for values in (close, adjusted):
-        values[after[added], stocks[added]] = (values[last, stocks] * later)[added]
-    symbols = [panel.symbols[i] for i in np.flatnonzero(merged | added)]
-    note = f"A delisting return ({named or 'after the last close'}) ends {listing(symbols)}."
+        values[after] = np.where(added, values[last] * later, values[after])
+    symbols = listing(panel.symbols[i] for i in np.flatnonzero(ended))
+    note = f"A delisting return ({named or 'after the last close'}) ends {symbols}."
     return noted(panel, note, close=close, adj_close=adjusted)
-
-
-def _earlier(panel: Panel, last: np.ndarray) -> np.ndarray:
-    close = panel["close"][np.maximum(last - 1, 0), np.arange(len(last))]
-    return np.where(close > 0, close, np.nan)
 
 
 def _total_returns(panel: Panel) -> tuple[Field, str | None]:
     """The file's total returns as fractions, also where there is no close, and their unit."""
     for column in stated.stated_returns(Moves(panel)):
         if column.kind == "total" and column.unit in stated.UNITS:
-            return _fractions(panel[column.name], column.unit), column.unit
+            return stated.as_fractions(panel[column.name], column.unit), column.unit
     return np.full(panel.shape, np.nan), None
 
 
-def _fractions(values: Field, unit: str | None) -> Field:
-    """Below -100% lie the codes for a missing return, which are whole numbers from -44 down."""
-    if unit is None:
-        unit = (
-            "percent" if ((values < -1) & (values % 11 != 0) & (values > -99)).any() else "simple"
-        )
-    returns = stated.UNITS[unit][0](values)
-    return np.where((returns >= -1) & (values != -99.99), returns, np.nan)
+def _delisting_returns(values: Field, total_unit: str | None) -> Field:
+    """They are in percent if the total returns are, or if a loss would be over 100% otherwise."""
+    percent = total_unit == "percent" or ((values < -1) & ~stated.is_code(values, "simple")).any()
+    return stated.as_fractions(values, "percent" if percent else "simple")
 
 
 def _compound(total: np.ndarray, final: np.ndarray) -> np.ndarray:

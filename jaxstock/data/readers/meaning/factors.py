@@ -82,8 +82,8 @@ def _readings(moves: Moves, name: str, kind: str) -> dict[str, Values]:
         found = {
             "multiplying the close": change,
             "dividing the close": -change,
-            "as each event's new shares for one": event,
-            "as each event's factor on earlier prices": -event,
+            "the new shares for one at each event": event,
+            "each event's factor on earlier prices": -event,
         }
     found = {how: np.where(moves.first | ~(np.abs(a) > 1e-7), 0, a) for how, a in found.items()}
     most = max(1, (0.5 if moves.panel.bar_size.days >= 5 else 0.2) * len(values))

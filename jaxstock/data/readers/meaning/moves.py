@@ -88,16 +88,15 @@ class Moves:
         """Each symbol's sum."""
         return np.bincount(self.column, values, len(self.panel.symbols))
 
+    def name(self, bar: int | np.integer) -> tuple[str, str]:
+        """A bar's symbol and date."""
+        return self.panel.symbols[self.column[bar]], stamp(self.panel.dates[self.row[bar]])
+
     def example(self, marks: Marks, size: Values) -> str:
         """How many bars are marked, and the one with the largest `size`."""
-        worst = np.flatnonzero(marks)[np.abs(size[marks]).argmax()]
-        symbol, date = self.panel.symbols[self.column[worst]], self.panel.dates[self.row[worst]]
+        worst = " ".join(self.name(np.flatnonzero(marks)[np.abs(size[marks]).argmax()]))
         count = np.count_nonzero(marks)
-        return (
-            f"{count:,} bars, such as {symbol} {stamp(date)}"
-            if count > 1
-            else f"1 bar, {symbol} {stamp(date)}"
-        )
+        return f"{count:,} bars, such as {worst}" if count > 1 else f"1 bar, {worst}"
 
 
 def sample(values: np.ndarray) -> np.ndarray:

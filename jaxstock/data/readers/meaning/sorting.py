@@ -91,9 +91,14 @@ def _as_other_data(part: Bars, panel: Panel, sure: bool) -> list[Bars]:
     written = [symbol or subject for symbol in part.symbols]
     if 2 * len(known_names(panel, written)) > len(written):
         mine, theirs = _compared(replace(part, symbols=written), panel)
-        differs = len(mine) >= 3 and np.isclose(mine, theirs, rtol=0.005).mean() < 0.5
-        same = len(mine) >= 3 and not differs
-        field = any(part.symbols) and not same and (unlike or (sure and differs))
+        apart = (
+            np.median(np.abs(mine - theirs) / np.maximum(np.abs(theirs), 1e-12))
+            if len(mine) > 2
+            else np.nan
+        )
+        # A later download of the closes is near them, and mostly of other dates.
+        differs = apart > 0.2 or (apart > 1e-4 and len(mine) > 0.8 * len(values))
+        field = any(part.symbols) and not apart <= 1e-4 and (unlike or (sure and differs))
         return [replace(part, fields={subject: values})] if field else []
     tickers = [mostly([names.is_ticker(s) for s in group]) for group in (panel.symbols, written)]
     if not (unlike or _SERIES.search(subject) or tickers == [True, False]):

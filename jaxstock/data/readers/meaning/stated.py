@@ -20,6 +20,7 @@ UNITS: dict[str, tuple[Callable[[Values], Values], float]] = {
     "log": (lambda x: np.expm1(np.minimum(x, 50)), 1),
     "log percent": (lambda x: np.expm1(np.minimum(x / 100, 50)), 0.01),
 }
+_CODES = (-99.99, -999, -999.99, -9999, -99999)
 _JUMP = 0.1
 
 
@@ -53,6 +54,20 @@ def stated_returns(moves: Moves) -> list[Stated]:
         if kinds[name] == kind
     )
     return [stated for stated in found if stated]
+
+
+def is_code(values: np.ndarray, unit: str = "percent") -> np.ndarray:
+    """Where a number stands for a missing value. CRSP's codes are possible returns in percent."""
+    codes = _CODES if "percent" in unit else (*_CODES, *range(-44, -100, -11))
+    low = values < -40
+    low[low] = np.isin(values[low].round(2), codes)
+    return low
+
+
+def as_fractions(values: np.ndarray, unit: str) -> np.ndarray:
+    """Returns in a unit as fractions. Codes, and losses over 100%, are missing."""
+    returns = UNITS[unit][0](np.where(is_code(values, unit), np.nan, values))
+    return np.where(returns >= -1, returns, np.nan)
 
 
 def kind_of(name: str) -> str | None:
@@ -123,16 +138,14 @@ def _read(moves: Moves, name: str, kind: str) -> Stated | None:
     unit = _unit(moves.returns[rows], readings | {"level": positive[rows] / positive[rows - 1] - 1})
     if unit is None and len(name) <= 3 and names.key(name) != "ret":
         return None  # TR may be a true range.
-    own = np.full(len(values), rounding(values))
+    own: Values | float = rounding(values)
     if unit == "level":
         returns, own = positive / moves.before(positive) - 1, own / positive
     else:
-        convert, size = UNITS[unit or "simple"]
-        returns, own = convert(values), own * size
+        returns, own = as_fractions(values, unit or "simple"), own * UNITS[unit or "simple"][1]
     theirs = moves.tick / np.minimum(moves.close, moves.before(moves.close))
     slack = (own + theirs + 2e-6) * (1 + np.abs(moves.returns))
-    # Below -100% lie the codes for a missing return.
-    return Stated(name, kind, unit, np.where(returns >= -1, returns, np.nan), slack, own <= theirs)
+    return Stated(name, kind, unit, returns, slack, own <= theirs)
 
 
 def _unit(returns: Values, readings: dict[str, Values]) -> str | None:
