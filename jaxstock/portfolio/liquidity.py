@@ -13,6 +13,7 @@ from jaxstock.portfolio.costs import Weights
 IMPACT = 0.5
 NARROWEST_SPREAD = 2e-4
 FEWEST_BARS = 20
+FEWEST_PEERS = 10
 # Traded value and volatility follow the last quarter of a year of daily bars.
 RECENT_BARS = 60
 
@@ -46,18 +47,30 @@ def spread_evidence(panel: Panel) -> Evidence:
     opening, high, low = (np.log(panel.adjusted(name)) for name in ("open", "high", "low"))
     close, middle = np.log(panel.price), (high + low) / 2
     before, middle_before = lag(close), lag(middle)
-    night = opening - before
+    night, morning, evening = (
+        _own(move, panel.in_universe)
+        for move in (opening - before, middle - opening, before - middle_before)
+    )
     terms = np.array(
         [
-            -2 * (middle - opening) * (opening - middle_before + night),
+            -2 * morning * (evening + 2 * night),
             1.0 * (opening != high) + (opening != low),
-            -2 * (before - middle_before) * (middle - before + night),
+            -2 * evening * (morning + 2 * night),
             lag(1.0 * (close != high) + (close != low)),
         ],
         np.float32,
     )
     terms[:, np.isnan(terms[0] + terms[2]) | ((high == low) & (low == before))] = np.nan
     return terms
+
+
+def _own(moves: Field, members: Bool[np.ndarray, "dates stocks"]) -> Field:
+    """Less the members' mean. The market's move is noise that no number of symbols averages out."""
+    counted = members & np.isfinite(moves)
+    counts = counted.sum(axis=1, keepdims=True)
+    share = (counts >= FEWEST_PEERS) / np.maximum(counts, 1)
+    common = share * np.where(counted, moves, 0).sum(axis=1, keepdims=True)
+    return (moves - common) / np.sqrt(1 - share)
 
 
 def estimate_liquidity(
@@ -101,7 +114,10 @@ def _spreads(evidence: Evidence, traded: Weights, members: Bool[np.ndarray, " st
     variety = np.square(np.maximum(typical, NARROWEST_SPREAD**2))
     trust = np.where(known, variety / (variety + noise), 0.0)
     squared = typical + trust * np.nan_to_num(own - typical)
-    return np.sqrt(np.maximum(squared, NARROWEST_SPREAD**2))
+    # An optimiser seeks out every spread that is too low by chance. So one below half of its
+    # peers' needs evidence beyond two standard errors.
+    least = np.fmin(typical / 4, np.where(known, own + 2 * np.sqrt(noise), np.nan))
+    return np.sqrt(np.maximum(np.maximum(squared, least), NARROWEST_SPREAD**2))
 
 
 def _mean(values: Field) -> Weights:

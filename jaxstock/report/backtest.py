@@ -88,10 +88,8 @@ def choice(backtest: Backtest) -> str:
     rules = backtest.rules
     if rules.strategy != "optimised":
         return ""
-    text = (
-        f"A trade must be expected to earn {rules.trade_aversion:g} time(s) its cost within about "
-        f"{rules.holding_bars} bar(s)."
-    )
+    times = "" if rules.trade_aversion == 1 else f"{rules.trade_aversion:g} times "
+    text = f"A trade must be expected to earn {times}its cost in about {rules.holding_bars} bar(s)."
     if not backtest.tried:
         return text
     return f"{text} Of {backtest.tried} settings tried, that earned most after costs in validation."

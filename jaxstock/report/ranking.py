@@ -57,7 +57,7 @@ def _ic_over_time(scored: Scored) -> Section:
 
 
 def _years(scored: Scored) -> list[Table]:
-    years = diagnostics.ic_by_year(scored)
+    years = diagnostics.ic_by_year(scored).dropna(subset="se")
     if len(years) < 2:
         return []
     frame = years[["bars", "mean", "se"]].set_axis(["Bars", "IC", "± s.e."], axis=1)
