@@ -11,16 +11,16 @@ from jaxstock.portfolio.rules import Rules
 from jaxstock.portfolio.strategies import Strategy, strategy
 
 
-def trade(desk: Desk, scores: Grid, rules: Rules, samples: range, end: int) -> Backtest:
-    """Trade on these samples, from cash at the first one's bar to the close of the bar `end`.
+def trade(desk: Desk, scores: Grid, rules: Rules, start: int = 0) -> Backtest:
+    """Trade on the samples from `start` on, from cash at its bar to the desk's last close.
 
     `scores` has a row for each of the desk's samples, so that earlier ones can be learnt from.
     """
-    rows = desk.rows[samples]
-    due = _rebalances(rows, desk.usable(scores)[samples], rules.rebalance)
+    rows, end = desk.rows[start:], len(desk.panel.dates) - 1
+    due = _rebalances(rows, desk.usable(scores)[start:], rules.rebalance)
     orders = np.full(end + 1 - rows[0], -1)
     due = due[rows[due] + rules.delay <= end]
-    orders[rows[due] - rows[0] + rules.delay] = samples.start + due
+    orders[rows[due] - rows[0] + rules.delay] = start + due
     books = keep_books(desk, int(rows[0]), orders, strategy(desk, scores, rules), rules)
     return Backtest(desk, books, rules)
 

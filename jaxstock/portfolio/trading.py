@@ -2,7 +2,7 @@
 
 import dataclasses
 import itertools
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
@@ -26,60 +26,62 @@ CHOICES = {"holding_bars": (5, 10, 20), "trade_aversion": (1.0, 2.0)}
 def trade_splits(scored: Mapping[str, Scored], config: BacktestConfig) -> dict[str, Backtests]:
     """The backtests of each split: "test", and "valid" where there is one.
 
-    Each runs from its first score to the end of its last label. The splits share one panel, and a
-    strategy may learn from the scores of an earlier one.
+    Each runs from its first score to the end of its last label. Validation chooses each name's open
+    settings, and its scores are the past that the test period learns from.
     """
-    parts = dict(sorted(scored.items(), key=lambda item: item[1].rows[0]))
-    last = list(parts.values())[-1]
-    rules = settle(config, last.panel, last.horizon, last.entry)
-    rows = np.concatenate([part.rows for part in parts.values()])
-    scores = {
-        name: np.concatenate([part.scores[name]["score"] for part in parts.values()])
-        for name in last.scores
-    }
-    reach = label_reach(last.horizon, last.entry)
-    desk = Desk.of(last.panel, rows, scores["model"], rules, rows[-1] + reach)
-    spans, start = {}, 0
-    for split, part in parts.items():
-        samples = range(start, start := start + len(part.rows))
-        spans[split] = samples, min(desk.rows[samples[-1]] + reach, len(desk.panel.dates) - 1)
-    found: dict[str, dict[str, Backtest]] = {split: {} for split in scored}
-    for name, own in scores.items():
-        chosen: dict[str, Any] = {}
-        tried = 0
-        if "valid" in spans:
-            options = candidates(config, rules)
-            best = found["valid"][name] = _best(desk, own, options, *spans["valid"])
-            chosen, tried = dict(best.chosen), best.tried
-        for split in scored.keys() - {"valid"}:
-            backtest = trade(desk, own, dataclasses.replace(rules, **chosen), *spans[split])
-            found[split][name] = dataclasses.replace(backtest, chosen=chosen, tried=tried)
-    return dict(found)
+    some, valid = next(iter(scored.values())), scored.get("valid")
+    rules = settle(config, some.panel, some.horizon, some.entry)
+    found: dict[str, Backtests] = {}
+    if valid is not None:
+        run, options = _trader(valid, None, rules), _options(config, rules)
+        found["valid"] = {
+            # Of equal returns, the first.
+            name: max(
+                (run(name, option, len(options)) for option in options),
+                key=lambda backtest: backtest.books.returns.sum(),
+            )
+            for name in valid.scores
+        }
+    for split in scored.keys() - {"valid"}:
+        run, best = _trader(scored[split], valid, rules), found.get("valid")
+        found[split] = {
+            name: run(name, best[name].chosen, best[name].tried) if best else run(name, {}, 0)
+            for name in scored[split].scores
+        }
+    return {split: found[split] for split in scored}
 
 
-def candidates(config: BacktestConfig, rules: Rules) -> list[dict[str, Any]]:
+def _options(config: BacktestConfig, rules: Rules) -> list[dict[str, Any]]:
     """Every combination of the optimised strategy's settings that the user left open."""
-    open_ = {
+    free = {
         name: values
         for name, values in CHOICES.items()
         if rules.strategy == "optimised" and getattr(config, name) is None
     }
-    return [dict(zip(open_, values, strict=True)) for values in itertools.product(*open_.values())]
+    return [dict(zip(free, values, strict=True)) for values in itertools.product(*free.values())]
 
 
-def _best(
-    desk: Desk, scores: Grid, options: list[dict[str, Any]], samples: range, end: int
-) -> Backtest:
-    """The backtest with the highest mean return after costs; of equals, the first."""
-    backtests = (
-        dataclasses.replace(
-            trade(desk, scores, dataclasses.replace(desk.rules, **option), samples, end),
-            chosen=option,
-            tried=len(options) if option else 0,
-        )
-        for option in options
-    )
-    return max(backtests, key=lambda backtest: backtest.books.returns.sum())
+def _trader(
+    part: Scored, past: Scored | None, rules: Rules
+) -> Callable[[str, Mapping[str, Any], int], Backtest]:
+    """A function from a name, the settings chosen and the number tried, to that name's backtest."""
+    # Where each symbol has its own split, some validation bars come after the first test bar.
+    before = 0 if past is None else int(np.searchsorted(past.rows, part.rows[0]))
+    past = past or part
+    rows = np.concatenate([past.rows[:before], part.rows])
+    end = rows[-1] + label_reach(part.horizon, part.entry)
+
+    def scores(name: str) -> Grid:
+        return np.concatenate([past.scores[name]["score"][:before], part.scores[name]["score"]])
+
+    desk = Desk.of(part.panel, rows, scores("model"), rules, end)
+
+    def run(name: str, chosen: Mapping[str, Any], tried: int) -> Backtest:
+        own = dataclasses.replace(rules, **chosen)
+        backtest = trade(desk, scores(name), own, before)
+        return dataclasses.replace(backtest, chosen=chosen, tried=tried if chosen else 0)
+
+    return run
 
 
 def run_backtests(scored: Scored, config: BacktestConfig) -> Backtests:
@@ -108,9 +110,5 @@ def equal_weights(backtest: Backtest) -> Backtest:
     rules = dataclasses.replace(backtest.rules, **everyone)
     start = int(np.searchsorted(desk.rows, backtest.books.first))
     return trade(
-        dataclasses.replace(desk, rules=rules),
-        np.where(desk.scored, 0.0, np.nan),
-        rules,
-        range(start, len(desk.rows)),
-        backtest.bars.stop - 1,
+        dataclasses.replace(desk, rules=rules), np.where(desk.scored, 0.0, np.nan), rules, start
     )

@@ -190,3 +190,12 @@ def test_a_limit_that_gives_way_on_some_bars_is_named():
 def test_limits_that_can_never_hold_are_named(panel, fields, message):
     with pytest.raises(JaxstockError, match=message):
         check(BacktestConfig("optimised", long_only=True, **fields), panel)
+
+
+def test_validation_scores_after_the_first_test_bar_are_not_learnt_from():
+    apart = splits_of(PANEL, SCORES, 101, 40)
+    overlapping = apart | {"valid": splits_of(PANEL, SCORES, 130, 40)["valid"]}
+    apart["valid"] = splits_of(PANEL, SCORES, 102, 40)["valid"]
+    config = BacktestConfig("optimised", holding_bars=5, trade_aversion=1)
+    first, second = (trade_splits(s, config)["test"]["model"] for s in (apart, overlapping))
+    np.testing.assert_array_equal(first.returns, second.returns)
