@@ -55,7 +55,7 @@ class BacktestConfig:
         trade_aversion: How many times its cost a trade of optimised must be expected to earn. By
             default it is chosen on validation data, or 1 without any.
         holding_bars: The bars over which optimised expects a position to earn its cost. By default
-            it is chosen on validation data, or 5 without any.
+            it is chosen on validation data, or 5 without any; at least the bars between trades.
         max_weight: The largest position of optimised, as a share of equity. By default 0.04 if
             long only, else 0.01; more among few symbols.
         max_group: The largest net weight of optimised in any one group.

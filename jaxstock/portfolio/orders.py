@@ -69,7 +69,7 @@ def plan_orders(
         force: Go on, with a note, where the newest bar is in doubt.
         today: The date against which that bar's age is checked, if at all.
     """
-    rules = settle(config, panel, horizon, entry)
+    rules = settle(config, panel, horizon, entry, rows)
     desk, sample = Desk.of(panel, rows, scores, rules, rows[-1]), len(rows) - 1
     panel, market = desk.panel, desk.market
     held, strangers, notes = _match(holdings, panel)

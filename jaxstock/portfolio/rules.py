@@ -3,7 +3,9 @@
 from dataclasses import dataclass
 from math import inf
 
+import numpy as np
 import pandas as pd
+from jaxtyping import Int
 
 from jaxstock.config import BacktestConfig
 from jaxstock.data.panel import Panel
@@ -32,6 +34,7 @@ class Rules:
     """A `BacktestConfig` with nothing left open, and with rates as fractions.
 
     Attributes:
+        between_trades: `rebalance`, or the usual bars from one score to the next if that is more.
         buy: The flat cost of a purchase.
         fees: What a purchase and a sale pay on top of estimated costs.
         cost: What stands in for half of a spread that cannot be estimated.
@@ -48,6 +51,7 @@ class Rules:
     threshold: float
     fill: str
     rebalance: int
+    between_trades: int
     buy: float
     sell: float
     fees: tuple[float, float]
@@ -138,8 +142,14 @@ def strategy_of(backtest: BacktestConfig, task: str = "rank") -> str:
     return "top_k" if backtest.top_k else "long_short"
 
 
-def settle(backtest: BacktestConfig, panel: Panel, horizon: int = 1, entry: str = "close") -> Rules:
-    """Fill in what the user left open, from the panel's size, fields and calendar."""
+def settle(
+    backtest: BacktestConfig,
+    panel: Panel,
+    horizon: int = 1,
+    entry: str = "close",
+    rows: Int[np.ndarray, " samples"] | None = None,
+) -> Rules:
+    """Fill in what the user left open, from the panel and the bars that have scores."""
     check(backtest, panel)
     symbols, strategy = _ranked(panel), strategy_of(backtest)
     usual_k = min(10, symbols) if strategy == "threshold" else min(50, max(1, symbols // 10))
@@ -148,6 +158,8 @@ def settle(backtest: BacktestConfig, panel: Panel, horizon: int = 1, entry: str 
     estimated = backtest.costs == "estimated"
     optimised = strategy == "optimised"
     long_only = _long_only(backtest, panel) if optimised else strategy in LONG_ONLY
+    rebalance = backtest.rebalance or (1 if optimised else horizon)
+    spacing = 1 if rows is None or len(rows) < 2 else int(np.median(np.diff(rows)))
     return Rules(
         strategy=strategy,
         top_k=top_k,
@@ -155,7 +167,8 @@ def settle(backtest: BacktestConfig, panel: Panel, horizon: int = 1, entry: str 
         quantiles=backtest.quantiles or max(2, min(5, symbols)),
         threshold=_given(backtest.threshold, 0.001),
         fill=backtest.fill or _usual_fill(panel, entry),
-        rebalance=backtest.rebalance or (1 if optimised else horizon),
+        rebalance=rebalance,
+        between_trades=max(rebalance, spacing),
         buy=_given(backtest.buy_bps, backtest.cost_bps) / 1e4,
         sell=_given(backtest.sell_bps, backtest.cost_bps) / 1e4,
         fees=((backtest.buy_bps or 0) / 1e4, (backtest.sell_bps or 0) / 1e4),
@@ -175,7 +188,7 @@ def settle(backtest: BacktestConfig, panel: Panel, horizon: int = 1, entry: str 
         long_only=long_only,
         risk_aversion=backtest.risk_aversion,
         trade_aversion=_given(backtest.trade_aversion, 1.0),
-        holding_bars=backtest.holding_bars or 5,
+        holding_bars=backtest.holding_bars or max(5, rebalance, spacing),
         max_weight=backtest.max_weight,
         max_group=backtest.max_group or inf,
         leverage=backtest.leverage or 1.0,

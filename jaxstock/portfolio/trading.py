@@ -20,7 +20,7 @@ from jaxstock.portfolio.rules import Rules, settle, strategy_of
 Backtests = Mapping[str, Backtest]
 
 # What validation chooses among. The defaults come first.
-CHOICES = {"holding_bars": (5, 10, 20), "trade_aversion": (1.0, 2.0)}
+CHOICES: dict[str, tuple[float, ...]] = {"holding_bars": (5, 2, 10), "trade_aversion": (1.0, 2.0)}
 
 
 def trade_splits(scored: Mapping[str, Scored], config: BacktestConfig) -> dict[str, Backtests]:
@@ -30,7 +30,7 @@ def trade_splits(scored: Mapping[str, Scored], config: BacktestConfig) -> dict[s
     settings, and its scores are the past that the test period learns from.
     """
     some, valid = next(iter(scored.values())), scored.get("valid")
-    rules = settle(config, some.panel, some.horizon, some.entry)
+    rules = settle(config, some.panel, some.horizon, some.entry, some.rows)
     found: dict[str, Backtests] = {}
     if valid is not None:
         run, options = _trader(valid, None, rules), _options(config, rules)
@@ -53,9 +53,12 @@ def trade_splits(scored: Mapping[str, Scored], config: BacktestConfig) -> dict[s
 
 def _options(config: BacktestConfig, rules: Rules) -> list[dict[str, Any]]:
     """Every combination of the optimised strategy's settings that the user left open."""
+    # No position can be changed before the next trade.
+    holding = dict.fromkeys(max(bars, rules.between_trades) for bars in CHOICES["holding_bars"])
+    choices = CHOICES | {"holding_bars": tuple(holding)}
     free = {
         name: values
-        for name, values in CHOICES.items()
+        for name, values in choices.items()
         if rules.strategy == "optimised" and getattr(config, name) is None
     }
     return [dict(zip(free, values, strict=True)) for values in itertools.product(*free.values())]

@@ -199,3 +199,12 @@ def test_validation_scores_after_the_first_test_bar_are_not_learnt_from():
     config = BacktestConfig("optimised", holding_bars=5, trade_aversion=1)
     first, second = (trade_splits(s, config)["test"]["model"] for s in (apart, overlapping))
     np.testing.assert_array_equal(first.returns, second.returns)
+
+
+def test_sparse_scores_are_expected_to_be_held_until_the_next():
+    whole = splits_of(PANEL, SCORES, 60)["test"]
+    scores = {"model": {"score": SCORES[whole.rows[::21]]}}
+    monthly = dataclasses.replace(whole, rows=whole.rows[::21], scores=scores)
+    found = trade_splits({"test": monthly}, BacktestConfig("optimised"))["test"]["model"]
+    assert found.rules.holding_bars == 21
+    assert np.count_nonzero(found.turnover) == 5
