@@ -55,6 +55,8 @@ def holds(folder: Path, kind: Kind) -> bool:
 
 def check_free(folder: Path, kind: Kind, resume: bool = False, overwrite: bool = False) -> None:
     """Refuse a folder that holds anything, unless it is a result that may go on or away."""
+    if any(0xD800 <= ord(c) < 0xE000 for c in str(folder.absolute())):
+        raise JaxstockError(f"{str(folder)!r} is not valid UTF-8. Name another --out.")
     if resume and overwrite:
         raise JaxstockError("Pass --resume or --overwrite, not both.")
     if holds(folder, kind) and not (resume or overwrite):

@@ -52,7 +52,8 @@ class LightGBM:
         require_positive(self, "model", "patience")
         for name, least in {"leaves": 2, "bins": 2, "leaf_share": 0, "l1": 0, "l2": 0}.items():
             require(getattr(self, name) >= least, f"model.{name}", f"{least} or more")
-        require(self.feature_share <= 1, "model.feature_share", "at most 1")
+        for name, most in {"feature_share": 1, "leaf_share": 1, "leaves": 2**17}.items():
+            require(getattr(self, name) <= most, f"model.{name}", f"at most {most}")
 
     def configure(self, config: Config, inputs: Inputs) -> "LightGBM":
         import_extra("lightgbm")
