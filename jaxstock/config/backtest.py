@@ -50,12 +50,12 @@ class BacktestConfig:
         lot: Orders are multiples of this many shares. By default 1.
         long_only: Whether optimised is long only, or long and short and neutral to the market. By
             default long only if there is a benchmark.
-        risk_aversion: How much optimised gives up to lower its variance. By default 20 if long
-            only, else half the number of symbols, at least 20.
+        risk_aversion: How much optimised gives up to lower its variance. By default 35 if long
+            only, else half the number of symbols, at least 35.
         trade_aversion: How many times its cost a trade of optimised must be expected to earn. By
             default it is chosen on validation data, or 1 without any.
         holding_bars: The bars over which optimised expects a position to earn its cost. By default
-            it is chosen on validation data, or 5 without any; at least the bars between trades.
+            it is chosen on validation data, or 3 without any; at least the bars between trades.
         max_weight: The largest position of optimised, as a share of equity. By default 0.04 if
             long only, else 0.01; more among few symbols.
         max_group: The largest net weight of optimised in any one group.

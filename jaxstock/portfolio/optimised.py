@@ -99,7 +99,7 @@ def max_weight(rules: Rules, symbols: int) -> float:
 
 def risk_aversion(rules: Rules, symbols: int) -> float:
     """More symbols offer more bets, and a neutral portfolio's leverage must do for them all."""
-    return rules.risk_aversion or (20.0 if rules.long_only else max(20.0, symbols / 2))
+    return rules.risk_aversion or (35.0 if rules.long_only else max(35.0, symbols / 2))
 
 
 def unmet_limits(

@@ -188,7 +188,7 @@ def settle(
         long_only=long_only,
         risk_aversion=backtest.risk_aversion,
         trade_aversion=_given(backtest.trade_aversion, 1.0),
-        holding_bars=backtest.holding_bars or max(5, rebalance, spacing),
+        holding_bars=backtest.holding_bars or max(3, rebalance, spacing),
         max_weight=backtest.max_weight,
         max_group=backtest.max_group or inf,
         leverage=backtest.leverage or 1.0,

@@ -20,7 +20,7 @@ from jaxstock.portfolio.rules import Rules, settle, strategy_of
 Backtests = Mapping[str, Backtest]
 
 # What validation chooses among. The defaults come first.
-CHOICES: dict[str, tuple[float, ...]] = {"holding_bars": (5, 2, 10), "trade_aversion": (1.0, 2.0)}
+CHOICES: dict[str, tuple[float, ...]] = {"holding_bars": (3, 10), "trade_aversion": (1.0, 2.0)}
 
 
 def trade_splits(scored: Mapping[str, Scored], config: BacktestConfig) -> dict[str, Backtests]:
