@@ -101,7 +101,9 @@ def _scored(
 def _columns(scores: pd.DataFrame, panel: Panel) -> tuple[np.ndarray, list[str]]:
     """Each score's column, or -1."""
     codes, written = pd.factorize(scores["symbol"])
-    known = known_names(panel, list(written))
+    found = known_names(panel, list(written))
+    # Scores that have both BRK.B and BRK-B mean two symbols by them.
+    known = {name: meant for name, meant in found.items() if name == meant or meant not in found}
     times = pd.DatetimeIndex(scores["date"]).as_unit("ns").asi8
     columns = columns_of(panel, [known.get(name) for name in written], codes, times)
     if (columns < 0).all():

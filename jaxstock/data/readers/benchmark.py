@@ -7,7 +7,7 @@ import pandas as pd
 
 from jaxstock.data.panel import Panel, span
 from jaxstock.data.readers import sources
-from jaxstock.data.readers.options import AmbiguousError, Options
+from jaxstock.data.readers.options import Options
 from jaxstock.data.readers.reading import read
 from jaxstock.data.readers.symbols import matches
 from jaxstock.errors import JaxstockError, listing, unknown
@@ -21,6 +21,7 @@ def with_benchmark(
     *,
     date_format: str | None = None,
     decimal: str | None = None,
+    returns: str | None = None,
 ) -> Panel:
     """The panel with `benchmark`, which is then none of its symbols.
 
@@ -29,6 +30,7 @@ def with_benchmark(
         benchmark: One of their symbols, or a price file with one series.
         date_format: The dates' strftime format, where the file is ambiguous.
         decimal: The decimal mark, where the file is ambiguous.
+        returns: The unit, where the file holds returns.
     """
     given = os.fspath(benchmark)
     held = [] if panel.benchmark is None else [str(panel.benchmark.name)]
@@ -39,7 +41,9 @@ def with_benchmark(
     if symbol == given or (symbol and not is_file):
         source = dataclasses.replace(panel.select([symbol]), notes=())
     elif is_file:
-        source = _read_one(given, Options(date_format=date_format, decimal=decimal))
+        source = _read_one(
+            given, Options(date_format=date_format, decimal=decimal, returns=returns)
+        )
     elif "/" in given or sources.stem(given) != given:
         raise JaxstockError(f"--backtest.benchmark {given}: there is no such file or symbol.")
     else:
@@ -68,10 +72,13 @@ def with_benchmark(
 
 def _read_one(path: str, given: Options) -> Panel:
     """The flags are those of the prices, so they only count where this file leaves a doubt."""
-    try:
-        source, _ = read(path, Options())
-    except AmbiguousError:
-        source, _ = read(path, given)
+    for options in (Options(), dataclasses.replace(given, returns=None), given):
+        try:
+            source, _ = read(path, options)
+            break
+        except JaxstockError:
+            if options is given:
+                raise
     if len(source.symbols) > 1:
         raise JaxstockError(
             f"{path}: a benchmark is one series, and this holds {listing(source.symbols, 4)}. "

@@ -147,8 +147,8 @@ def _plain_numbers(above: list[list[str]], rows: list[list[str]], width: int) ->
         return []
     roles = [names.role(name) for name in header[:width]]
     valued = [
-        r in STANDARD_FIELDS or (m and r in (None, "score"))
-        for r, m in zip(roles, marks, strict=True)
+        r in STANDARD_FIELDS or names.return_kind(name) or (m and r in (None, "score"))
+        for name, r, m in zip(header, roles, marks, strict=False)
     ]
     return [
         i for i, column in enumerate(columns) if valued[i] and all(map(_PLAIN.fullmatch, column))

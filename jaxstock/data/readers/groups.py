@@ -6,6 +6,7 @@ from collections.abc import Iterable, Mapping, Sequence
 
 from jaxstock.data.panel import Panel
 from jaxstock.data.readers import names
+from jaxstock.data.readers.placing import all_names, current
 from jaxstock.data.readers.rows import Listed, Rows, read_rows, symbol_column
 from jaxstock.errors import JaxstockError, listing
 
@@ -19,7 +20,9 @@ def with_groups(panel: Panel, groups: Listed, encoding: str | None = None) -> Pa
     several groups.
     """
     name, rows, notes = read_rows(groups, "groups", encoding)
-    column, known = symbol_column(name, rows, panel.symbols)
+    column, known = symbol_column(name, rows, all_names(panel))
+    symbols = {written: current(panel, meant) for written, meant in known.items()}
+    known = {written: symbol for written, symbol in symbols.items() if symbol in panel.symbols}
     found: dict[str, dict[str, None]] = {}
     strangers: dict[str, None] = {}
     pairs = _pairs(name, rows, column, known)

@@ -1,5 +1,6 @@
 """The shares that someone holds, as a broker exports them or as they were typed."""
 
+import os
 import re
 from collections.abc import Sequence
 
@@ -50,6 +51,8 @@ def read_holdings(
     if len(repeated := symbols[symbols.duplicated()].unique()):
         notes += (f"{name}: symbols with several rows were added up: {listing(repeated)}.",)
         holdings = holdings.groupby("symbol", sort=False, as_index=False).sum()
+    if not rows and isinstance(source, str | os.PathLike):
+        notes += (f"{name}: the file is empty, so nothing counts as held.",)
     holdings.attrs["notes"] = notes
     return holdings
 
@@ -84,9 +87,10 @@ def _symbols(header: Sequence[str], shares: int) -> int | None:
     named = [(match.rank, i) for match, i in found if match and match.role == "symbol"]
     if named:
         return min(named)[1]
-    others = [i for i, cell in enumerate(header) if i != shares]
+    others = [i for i, cell in enumerate(header) if i != shares and not names.role(cell)]
     partly = (i for i in others if re.search("(?i)symbol|ticker|instrument", header[i]))
-    return next(partly, others[0] if len(others) == 1 or (shares and not header[0]) else None)
+    lone = len(header) == 2 or (shares and not header[0])
+    return next(partly, others[0] if others and lone else None)
 
 
 def _decimal_mark(name: str, body: Rows, shares: int, given: str | None) -> str:

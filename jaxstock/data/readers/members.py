@@ -16,6 +16,7 @@ from jaxstock.data.readers.dates import month_ends, parse_dates
 from jaxstock.data.readers.day_order import DAY, NONE, Times
 from jaxstock.data.readers.numerals import is_missing
 from jaxstock.data.readers.options import AmbiguousError, Options
+from jaxstock.data.readers.placing import all_names, columns_of
 from jaxstock.data.readers.rows import Listed, Rows, read_rows, symbol_column
 from jaxstock.data.readers.symbols import respelling_note
 from jaxstock.data.readers.table import Table, mostly
@@ -52,22 +53,22 @@ def with_universe(
     if isinstance(universe, str) and universe.lower() == "all":
         return dataclasses.replace(panel, notes=notes, members=None)
     name, rows, found = _rows(universe, source_path, encoding)
-    column, known = symbol_column(name, rows, panel.symbols)
+    column, known = symbol_column(name, rows, all_names(panel))
     spans, remarks = _spans(name, rows, column, known, date_format)
     members = np.zeros(panel.shape, bool)
-    position = {written: panel.symbols.index(symbol) for written, symbol in known.items()}
+    codes, written = pd.factorize(spans["symbol"])
+    columns = columns_of(panel, [known.get(s) for s in written], codes, spans["end"].to_numpy())
     first = np.searchsorted(panel.dates.asi8, spans["start"])
     after = np.searchsorted(panel.dates.asi8, spans["end"], side="right")
-    for written, start, stop in zip(spans["symbol"], first, after, strict=True):
-        if written in position:
-            members[start:stop, position[written]] = True
+    for stock, start, stop in zip(columns, first, after, strict=True):
+        members[start:stop, stock] |= stock >= 0
     if not (members & panel.present).any():
         raise JaxstockError(
             f"{name}: no symbol is a member while it has prices, which run from "
             f"{stamp(panel.dates[0])} to {stamp(panel.dates[-1])}. Check the list's dates."
         )
-    priced = {panel.symbols[i] for i in np.flatnonzero(panel.present.any(axis=0))}
-    if absent := sorted({s for s in spans["symbol"][first < after] if known.get(s) not in priced}):
+    unpriced = (columns < 0) | ~panel.present.any(axis=0)[columns]
+    if absent := sorted(set(spans["symbol"][(first < after) & unpriced])):
         remarks.append(
             f"{len(absent):,} members have no prices: {listing(absent)}. If they were delisted, "
             "results without them are too good."

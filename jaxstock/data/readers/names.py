@@ -100,7 +100,15 @@ def best_among(header: Sequence[str], known: str) -> int | None:
 @lru_cache(maxsize=2**12)
 def return_kind(name: str) -> str | None:
     """What a column says of returns: "total", "change", "other", "delisting" or nothing."""
-    bare = re.sub(r"(?i)%|\bin percent\b", " ", name)
+    bare = re.sub("%", " ", name)
+    rest = [
+        word
+        for word in words(_BRACKETS.sub(" ", bare))
+        if word not in _keys(vocabulary.RETURN_QUALIFIERS)
+    ]
+    if len(rest) == 1 and rest[0] in _keys(vocabulary.RETURN_WORDS):
+        # A bracket may hold a unit, or else a period: "Return (5 days)".
+        return None if re.search(r"[(\[].*\d", bare) else "total"
     lists = {
         "total": vocabulary.TOTAL_RETURNS,
         "other": vocabulary.OTHER_RETURNS,

@@ -72,6 +72,12 @@ def parse_numbers(cells: Column, decimal: str) -> tuple[Float[np.ndarray, " rows
     """A column's values, with NaN for the cells that are no numbers; and those cells."""
     unread: list[str] = []
     values = _at_once(cells, decimal)
+    if values is None and pc.any(words := pc.utf8_is_alpha(cells)).as_py():
+        # Databases put a letter where a number is missing, to give the reason.
+        values = _at_once(pc.if_else(words, None, cells), decimal)
+        unread = [
+            word for word in pc.unique(cells.filter(words)).to_pylist() if not is_missing(word)
+        ]
     if values is None:
         values, unread = _by_distinct_cell(cells, decimal)
     infinite = np.isinf(values)

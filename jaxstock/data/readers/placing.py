@@ -14,9 +14,18 @@ Positions = Int[np.ndarray, " rows"]
 
 
 def known_names(panel: Panel, written: Sequence[str]) -> dict[str, str]:
-    """The symbol or alias that each name stands for. No loose spelling joins an exact one."""
-    found = matches(written, [*dict.fromkeys([*panel.symbols, *panel.aliases])])
-    return {name: known for name, known in found.items() if name == known or known not in found}
+    """The symbol or alias that each name stands for."""
+    return matches(written, all_names(panel))
+
+
+def all_names(panel: Panel) -> list[str]:
+    return [*dict.fromkeys([*panel.symbols, *panel.aliases])]
+
+
+def current(panel: Panel, name: str) -> str:
+    """A symbol as it is, and for an alias the symbol that it meant last."""
+    listed = panel.aliases.get(name, ())
+    return name if not listed or name in panel.symbols else listed[-1][1]
 
 
 def columns_of(

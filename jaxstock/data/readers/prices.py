@@ -14,6 +14,7 @@ from jaxstock.data.readers import sources, tickers
 from jaxstock.data.readers.extra import Extra, with_extra
 from jaxstock.data.readers.groups import with_groups
 from jaxstock.data.readers.options import Options
+from jaxstock.data.readers.placing import current
 from jaxstock.data.readers.reading import Understood, read
 from jaxstock.data.readers.rows import Listed
 from jaxstock.data.samples import rows_of
@@ -122,7 +123,7 @@ def _read(
         note = f"yfinance has no prices for {listing(absent)}."
         panel = dataclasses.replace(panel, notes=(*panel.notes, note))
     if config.symbols:
-        panel = panel.select(sorted(set(config.symbols)))
+        panel = panel.select(sorted({current(panel, symbol) for symbol in config.symbols}))
         panel = panel.take(rows_of(panel.present))
     return panel if groups is None else with_groups(panel, groups, config.encoding), understood
 

@@ -44,7 +44,7 @@ def respelling_note(name: str, found: dict[str, str]) -> tuple[str, ...]:
 
 def _loose(symbol: str) -> str:
     """A symbol without what vendors and spreadsheets change."""
-    return symbol.upper().replace("-", ".").replace("/", ".").lstrip("0")
+    return symbol.upper().removesuffix(".0").replace("-", ".").replace("/", ".").lstrip("0")
 
 
 def _may_be(name: str, symbol: str, rivals: Counter[object]) -> bool:

@@ -95,7 +95,8 @@ COLUMNS = {
         adj close, adjusted close, close adj, close adjusted, adjusted closing,
         adjustment close, adj c, adjusted, adj, split adjusted close, s dq adjclose, close hfq,
         hfq close, close qfq, qfq close, tot return index gross dvds,
-        tot return index net dvds, total return index, return index, total return price,
+        tot return index net dvds, total return index,
+        tot return ind, return index, total return price,
         adjprcwd, adjclpr2, adjclpr1, bereinigter schlusskurs, schluss bereinigt,
         clôture ajustée, ajusté, cierre ajustado, cierre ajus, ajustado, fechamento ajustado,
         chiusura aggiustata, giá điều chỉnh, düzeltilmiş kapanış, скорр закрытия, 复权收盘价,
@@ -126,11 +127,14 @@ SECURITY_CODES = "isin, code isin, isin code, cusip, ncusip"
 
 # What a file may know of returns. Changes may leave out dividends, and need a "%" or a name here.
 TOTAL_RETURNS = """
-    total return, total returns, tot ret, total ret, tr, ret, dly ret, mth ret, dretwd, wretwd,
-    mretwd, dret, monret, trt1m, holding period return, day to day tot return gross dvds, ri, tri,
-    return, returns, daily return, daily returns, monthly return, monthly returns, weekly return,
-    stock return, simple return, log return, log returns, log ret, rendite, rendement, retorno,
-    收益率, 日收益率, 月收益率, 回报率, 수익률"""
+    tr, dly ret, mth ret, dretwd, wretwd, mretwd, dret, monret, trt1m, ri, tri, tr index,
+    day to day tot return gross dvds, rendite, rendement, retorno, 收益率, 日收益率, 月收益率,
+    回报率, 수익률"""
+# Any name of one of the first words, and none but the second, is a bar's own return too.
+RETURN_WORDS = "ret, rets, return, returns, rtn, logret, totret, totalreturn"
+RETURN_QUALIFIERS = """
+    total, tot, daily, weekly, monthly, stock, price, simple, log, pct, percent, in, adj, adjusted,
+    raw, gross, net, holding, period, 1d"""
 CHANGES = """
     pct chg, pct change, change pct, chg pct, percent change, change percent, p change, chg pct 1d,
     s dq pctchange, change ratio, retindex, 涨跌幅, 漲跌幅, 騰落率, 등락률"""
@@ -144,15 +148,16 @@ PREVIOUS_CLOSES = """
     s dq preclose, pre close price, prev close price, reference price, 前收盘价, 前收盘, 前收,
     昨收, 昨收价, 昨收盘, 昨日收盘价, 기준가"""
 FACTORS = """
-    adj factor, adjustment factor, adjust factor, adjusting factor, s dq adjfactor, hfq factor,
-    back adjust factor, qfq factor, fore adjust factor, cum factor, ex cum factor, cum adj factor,
-    accum adj factor, cumulative factor, cumulative adjustment factor, price factor, cfacpr,
-    dly cum fac pr, mth cum fac pr, ajexdi, ajexm, trfd, trfm, 复权因子, 后复权因子, 前复权因子,
-    調整係数, factor"""
+    factor, cfacpr, dly cum fac pr, mth cum fac pr, ajexdi, ajexm, trfd, trfm, 調整係数"""
+# Other names of factors, without their spaces. Those of volumes and share counts are none.
+FACTOR_PATTERN = (
+    r"(?!.*(?:vol|sh(?:a?r|s)))"
+    r"(?:.*(?:adj|cum|[hq]fq|price|return).*(?:factor|coef\w*|multiplier)|cum.*(?:split|adj)\w*|.*复权因子)"
+)
 SPLITS = "split factor, split coefficient, split ratio, split, splits, stock split, stock splits"
 DIVIDENDS = """
     dividend, dividends, div, div cash, cash div, cash dividend, dividend amount, ex dividend,
-    divamt, divd, dly ord div amt"""
+    distribution, distributions, divamt, divd, dly ord div amt"""
 
 # In other dated data: when a value became known, the period that it is about, and its name.
 PUBLISHED = """
@@ -198,6 +203,16 @@ SUFFIXES = "kurs|preis|pris|koers|prijs|price|index|[价價]格?|指[数數]|点
 CURRENCIES = """
     usd, eur, gbp, gbx, jpy, cny, rmb, hkd, twd, krw, inr, rs, rub, brl, mxn, cad, aud, nzd, chf,
     sek, nok, dkk, pln, try, tl, zar, sgd, idr, vnd, thb, usdt, 元, 円, 원"""
+
+# Datastream's fields, in brackets after each symbol.
+DATATYPES = {
+    "P": "close",
+    "RI": "adj_close",
+    "PO": "open",
+    "PH": "high",
+    "PL": "low",
+    "VO": "volume",
+}
 
 # Real tickers that also spell a close. Among other tickers, that is what they are.
 TICKERS = ("CLS", "PX", "NAV", "SON", "MID", "LUK", "SLOT", "ADJ")

@@ -49,9 +49,11 @@ def is_ticker_row(table: Table, numeric: list[int], fields: Mapping[str, int], v
         return False
     if value in fields and table.header[fields[value]] not in vocabulary.TICKERS:
         return False
-    if value in fields and 2 * len(spelled) > len(headers):
-        return False
     strict = all(map(names.is_ticker, headers))
+    if value in fields and 2 * len(spelled) + 2 * sum(
+        not names.is_ticker(h) for h in headers
+    ) > len(headers):
+        return False
     return value == "score" or len(numeric) > 20 or not has_bar_shape(table, numeric, strict)
 
 
@@ -155,6 +157,8 @@ def _compound(table: Table, free: list[int]) -> Found | None:
 def _split_name(name: str) -> tuple[str, str] | None:
     """A name's symbol and field, the field taking as many words as it can."""
     name = re.sub(r"^\('(.*)', '(.*)'\)$", r"\1|\2", name[:100])
+    if (typed := re.fullmatch(r"(\S+)\((\w+)\)", name)) and typed[2] in vocabulary.DATATYPES:
+        return typed[1], vocabulary.DATATYPES[typed[2]]
     cuts = [(name[: m.start()], name[m.end() :]) for m in re.finditer(r"[ _.:|(-]+", name)]
     splits = cuts + [(b.rstrip(")"), a) for a, b in cuts]
     for symbol, field in sorted(splits, key=lambda split: -len(split[1])):

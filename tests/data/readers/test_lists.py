@@ -115,6 +115,16 @@ def test_a_benchmark_in_a_file(tmp_path):
     path = saved(tmp_path, index.to_csv(), "SPY.csv")
     panel = readers.with_benchmark(PANEL, path)
     assert panel.benchmark.name == "SPY" and panel.benchmark.tolist() == CLOSES["INDEX"].tolist()
+    gains = saved(
+        tmp_path,
+        "date,MKT\n"
+        + "".join(
+            f"{d:%F},{(-1) ** d.day * d.day / 10}\n" for d in pd.bdate_range("2023-03", "2023-04")
+        ),
+        "m.csv",
+    )
+    level = readers.with_benchmark(PANEL, gains, returns="percent").benchmark
+    np.testing.assert_allclose(level.pct_change()[1:], [0.014, -0.015, 0.016, -0.017])
     for given, cause in {
         saved(tmp_path, index.shift(100, "D").to_csv(), "late.csv"): "only 0 of the 5",
         saved(tmp_path, CLOSES.to_csv(), "all.csv"): "one series",
@@ -153,6 +163,7 @@ def test_holdings_that_are_empty_or_wrong(tmp_path):
         assert readers.read_holdings(empty).shape == (0, 2)
     for text, cause in {
         "symbol,shares\nA,ten\n": "needs a symbol and a number",
+        "shares,price\n5,1.5\n": "cannot tell which columns",
         "symbol,weight\nA,0.5\n": "cannot tell which columns",
         "symbol,shares,price,held,target_weight\nA,1,2,3,0.5\n": "these are orders",
         "symbol;shares\nA;1.200\n": "may be the decimal mark",

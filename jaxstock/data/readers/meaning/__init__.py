@@ -26,7 +26,7 @@ def interpret(parts: list[Bars], others: list[Bars], options: Options) -> Panel:
     if units := {part.unit for part in parts if part.unit}:
         panel = returns.compounded(panel, parts[0].name, units)
     else:
-        returns.check_prices(panel, parts[0].name)
+        panel = returns.without_returns(panel, parts[0].name)
     panel = dated.with_sparse_fields(panel, [p.unpriced for p in parts if p.unpriced], options)
     panel = dated.with_tables(panel, others, options)
     adjusted = all(part.kind == "adjusted" for part in parts)

@@ -42,7 +42,7 @@ def with_adjusted_close(
 
 
 def tells_of_returns(field: str) -> bool:
-    """Whether a field's values belong to their own bar alone, as events and returns do."""
+    """Whether a field is named as returns, a previous close, a factor or an event."""
     return bool(stated.kind_of(field) or factors.kind_of(field))
 
 
@@ -57,22 +57,23 @@ def _filled(
     lacking = np.isnan(given) & np.isfinite(moves.close)
     open_bars = lacking | np.isnan(moves.before(given))
     added, confirmed, notes = _adjustments(moves, columns, open_bars, adjusted, certain)
-    partly = (moves.total(~np.isnan(given)) > 0)[moves.column]
+    partly = moves.each(moves.total(~np.isnan(given)) > 0)
     if (holes := lacking & partly).any():
         notes.append(
             f"The adjusted close is missing on {moves.example(holes, moves.row)}. "
             "There it was chained to the close."
         )
     panel = noted(moves.panel, *notes)
-    wanted = lacking & (partly | (moves.total(confirmed | (added != 0)) > 0)[moves.column])
+    wanted = lacking & (partly | moves.each(moves.total(confirmed | (added != 0)) > 0))
     if wanted.any():
         filled = moves.spread(np.where(wanted, _chained(moves, given, added), given))
         fields = {**panel.fields, "adj_close": filled}
         panel = replace(
             panel, fields={n: fields[n] for n in STANDARD_FIELDS if n in fields} | fields
         )
-    jumps = np.abs(np.log1p(moves.returns) + added) > np.log(JUMP)
-    doubts = (moves.name(bar) for bar in np.flatnonzero(jumps & open_bars & ~confirmed))
+    doubted = np.flatnonzero(open_bars & ~confirmed)
+    jumps = np.abs(np.log1p(moves.returns[doubted]) + added[doubted]) > np.log(JUMP)
+    doubts = map(moves.name, doubted[jumps])
     return replace(panel, unconfirmed=(*panel.unconfirmed, *doubts))
 
 
@@ -101,20 +102,19 @@ def _adjustments(
     added, notes = np.zeros(len(open_bars)), []
     taken, confirmed = np.zeros(len(moves.panel.symbols), bool), np.zeros(len(added), bool)
     for _, group in told:
-        free = open_bars & ~taken[moves.column]
+        free = open_bars & ~moves.each(taken)
         for name, (values, how) in group.items():
             if (events := free & (values != 0)).any():
-                added[events] += values[events]
+                added += np.where(events, values, 0)
                 taken |= moves.total(events) > 0
-                confirmed |= np.isfinite(moves.of(moves.panel[name])) & (
-                    factors.kind_of(name) != "cash"
-                )
-                largest = np.abs(values[events]).max()
-                where = moves.example(events & (np.abs(values) >= min(1e-3, largest)), values)
+                if factors.kind_of(name) != "cash":
+                    confirmed |= moves.of(np.isfinite(moves.panel[name]))
+                large = events & (np.abs(values) >= 1e-3)
+                where = moves.example(large if large.any() else events, values)
                 notes.append(f"Returns are adjusted by {name}, {how}. That changes {where}.")
-    if unused and not taken.any():
+    if unused and (applied or not taken.any()):
         notes.append(
-            f"The close seems to be adjusted already, so this was not applied: {listing(unused)}."
+            f"The close seems to be adjusted already, and {listing(unused)} was not applied."
         )
     return added, confirmed, notes
 
@@ -122,12 +122,14 @@ def _adjustments(
 def _chained(moves: Moves, given: Values, added: Values) -> Values:
     """The close with its adjustments, at the level of the nearest adjusted close that is given."""
     total = np.cumsum(added)
-    own = moves.close * np.exp(total - moves.carried(np.where(moves.first, total, np.nan)))
+    own = moves.close * np.exp(total - total[moves.starts].repeat(moves.counts[moves.counts > 0]))
+    if np.isnan(given).all():
+        return own
     level = moves.carried(given / own)
     known = np.flatnonzero(np.isfinite(level) & ~np.isfinite(moves.before(level)))
     earliest = np.ones(len(moves.panel.symbols))
     earliest[moves.column[known]] = level[known]
-    return own * np.where(np.isnan(level), earliest[moves.column], level)
+    return own * np.where(np.isnan(level), moves.each(earliest), level)
 
 
 def _without_midpoint_signs(panel: Panel) -> Panel:
@@ -148,4 +150,8 @@ def _without_midpoint_signs(panel: Panel) -> Panel:
                 f"{signs.sum():,} negative closes are bid-ask midpoints, as {column.name} "
                 "confirms, and were read without their sign.",
             )
+    if 3 * signs.sum() > len(signs):
+        return noted(
+            panel, "The closes are often negative. To use the returns, pass --data.returns."
+        )
     return panel

@@ -43,7 +43,7 @@ def with_tables(
     for table in (_with_symbols(table, panel) for table in tables):
         subject = filenames.subject(table.name)
         for name, records in _records(table, panel, notes):
-            taken = name in panel.fields and not (replacing or tells_of_returns(name))
+            taken = name in panel.fields and not (replacing or _is_event(name))
             if taken or name == "value" or names.role(name) in STANDARD_FIELDS:
                 name = subject if name == "value" else f"{subject}_{name.lower()}"
             found.setdefault(name, []).append(records)
@@ -62,7 +62,7 @@ def with_sparse_fields(panel: Panel, unpriced: Sequence[Bars], options: Options)
     moves, bars = Moves(panel), np.count_nonzero(panel.present)
     found: dict[str, list[_Records]] = {}
     for name, values in panel.fields.items():
-        if name in STANDARD_FIELDS or tells_of_returns(name):
+        if name in STANDARD_FIELDS or _is_event(name):
             continue
         known = np.isfinite(values)
         if 2 * np.count_nonzero(known) <= bars + len(panel.symbols):
@@ -72,11 +72,16 @@ def with_sparse_fields(panel: Panel, unpriced: Sequence[Bars], options: Options)
                 found[name] = [_Records(panel.dates.asi8[rows], columns, values[known])]
     for table in unpriced:
         for name, records in _records(_with_symbols(table, panel), panel, None):
-            if name in found or name not in panel.fields or tells_of_returns(name):
+            if name in found or name not in panel.fields or _is_event(name):
                 found.setdefault(name, []).append(records)
-    if held := [name for name in found if not tells_of_returns(name)]:
+    if held := [name for name in found if not _is_event(name)]:
         panel = noted(panel, f"Values on few rows hold until the next: {listing(held)}.")
     return _joined(panel, found, options) if found else panel
+
+
+def _is_event(field: str) -> bool:
+    """Whether values belong to their own bar alone. A mere "factor" is more often a signal."""
+    return tells_of_returns(field) and names.key(field) != "factor"
 
 
 def _with_symbols(table: Bars, panel: Panel) -> Bars:
@@ -113,7 +118,7 @@ def _records(table: Bars, panel: Panel, notes: list[str] | None) -> Iterator[tup
     pairs = list(zip(table.symbols, table.ids or [""] * len(table.symbols), strict=True))
     meant = [i if numbers.get(i) == i else known.get(symbol) for symbol, i in pairs]
     columns = placing.columns_of(panel, meant, table.who, times)
-    columns[np.array([not any(pair) for pair in pairs])[table.who]] = _ALL
+    blank = np.array([not any(pair) for pair in pairs])[table.who]
     strangers = [s or i for (s, i), name in zip(pairs, meant, strict=True) if (s or i) and not name]
     if notes is not None and strangers:
         if len(strangers) == len(pairs):
@@ -124,8 +129,15 @@ def _records(table: Bars, panel: Panel, notes: list[str] | None) -> Iterator[tup
             )
         notes.append(f"{table.name}: left out symbols without prices: {listing(strangers, 4)}.")
     for name, values in table.fields.items():
-        if (rows := ~np.isnan(values) & (columns != -1)).any():
-            yield name, _Records(times[rows], columns[rows], values[rows])
+        filled = ~np.isnan(values)
+        if blank[filled].all():
+            whose = np.full(len(values), _ALL)
+        else:  # Among the values of symbols, one without a symbol is nobody's.
+            whose = columns
+            if notes is not None and (blank & filled).any():
+                notes.append(f"{table.name}: rows without a symbol were left out.")
+        if (rows := filled & (whose != -1)).any():
+            yield name, _Records(times[rows], whose[rows], values[rows])
 
 
 def _times(table: Bars, panel: Panel) -> Times:
@@ -147,7 +159,7 @@ def _joined(panel: Panel, found: dict[str, list[_Records]], options: Options) ->
         times, columns, values = (np.concatenate(x) for x in zip(*map(_parts, pieces), strict=True))
         order = np.argsort(times, kind="stable")
         records = _Records(times[order], columns[order], values[order])
-        if tells_of_returns(name) and (columns != _ALL).all():
+        if _is_event(name) and (columns != _ALL).all():
             fields[name] = _on_own_bars(panel, name, records)
             continue
         fields[name] = _held(panel, records, options)
@@ -197,6 +209,10 @@ def _on_own_bars(panel: Panel, name: str, records: _Records) -> Field:
         rows = np.where(bars[np.minimum(rows, len(bars) - 1)] == times, rows, len(bars))
     field = np.full((len(bars) + 1, len(panel.symbols)), np.nan)
     field[rows, columns] = records.values
+    if factors.kind_of(name) == "cash":  # A special dividend may go ex with the regular one.
+        paid = pd.DataFrame({"row": rows, "column": columns, "cash": records.values})
+        paid = paid.drop_duplicates().groupby(["row", "column"], as_index=False).sum()
+        field[paid["row"], paid["column"]] = paid["cash"]
     return np.where(np.isnan(field[:-1]), panel.fields.get(name, np.nan), field[:-1])
 
 

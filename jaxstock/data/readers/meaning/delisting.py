@@ -40,6 +40,8 @@ def with_delistings(panel: Panel) -> Panel:
     merged &= ~np.isclose(now, growth, atol=1e-4) & ~np.isclose(now, own * growth, atol=1e-5)
     later = _compound(total[after], final[after])
     added = (after[0] > row) & priced.any(axis=0) & np.isfinite(later)
+    # Rows that only pad a symbol's history say nothing of its end.
+    added &= ~(panel["close"][after] < 0) & (np.isfinite(final[after]) | (later != 1))
     if not (ended := merged | added).any():
         return panel
     close = panel["close"].copy()

@@ -5,6 +5,7 @@ it already. Each reading is scored by the log likelihood that it adds to the ret
 Student t with four degrees of freedom. Where the events are too small to tell, the name decides.
 """
 
+import re
 from collections.abc import Collection
 
 import numpy as np
@@ -13,13 +14,14 @@ from jaxstock.data.readers import names, vocabulary
 from jaxstock.data.readers.meaning.moves import Moves, Values
 
 # Log odds that a column is still to be applied, before the prices are looked at.
-_LIKELY, _UNLIKELY = 2.0, -4.0
+_SURE, _LIKELY, _UNLIKELY = 8.0, 3.0, -4.0
 
 
 def kind_of(name: str) -> str | None:
     lists = {"factor": vocabulary.FACTORS, "split": vocabulary.SPLITS, "cash": vocabulary.DIVIDENDS}
+    listed = (kind for kind, known in lists.items() if names.rank_among(name, known) is not None)
     return next(
-        (k for k, known in lists.items() if names.rank_among(name, known) is not None), None
+        listed, "factor" if re.fullmatch(vocabulary.FACTOR_PATTERN, names.key(name)) else None
     )
 
 
@@ -38,10 +40,8 @@ def adjustments(
     if not kinds:
         return {}, []
     returns = np.nan_to_num(np.log1p(moves.returns))
-    spread = moves.total(np.minimum(np.abs(returns), 0.1)) / np.maximum(
-        moves.total(~moves.first), 1
-    )
-    scale = np.maximum(spread, 1e-3)[moves.column]
+    spread = moves.total(np.minimum(np.abs(returns), 0.1)) / np.maximum(moves.counts - 1, 1)
+    scale = moves.each(np.maximum(spread, 1e-3))
     # yfinance puts this name beside a close that it has adjusted.
     doubted = doubted or "Stock Splits" in kinds
     applied: dict[str, tuple[Values, str]] = {}
@@ -57,7 +57,9 @@ def adjustments(
         vague = doubted or names.key(name) == "factor"
         if kinds[name] == "cash":  # A close that was adjusted has lost its round numbers.
             vague = not applied and (vague or moves.tick < 1e-4)
-        prior = _UNLIKELY if vague else _LIKELY
+        # A close that lacks its splits lacks its dividends too.
+        raw = kinds[name] == "cash" and any(kinds[other] == "split" for other in applied)
+        prior = _SURE if raw else _UNLIKELY if vague else _LIKELY
         odds = {
             how: _gain(returns + done, a, scale) + _prior(prior, a, how, kinds[name])
             for how, a in fresh.items()
@@ -73,6 +75,8 @@ def adjustments(
 def _readings(moves: Moves, name: str, kind: str) -> dict[str, Values]:
     """Each way to take the column that gives some events, and not on most bars."""
     values = moves.of(moves.panel[name])
+    if (values < 0).any() and kind == "factor":
+        return {}
     values = np.where(values > 0, values, np.nan)
     if kind == "cash":
         found = {"added on its ex-dates": np.log1p(values / moves.close)}
@@ -85,7 +89,10 @@ def _readings(moves: Moves, name: str, kind: str) -> dict[str, Values]:
             "the new shares for one at each event": event,
             "each event's factor on earlier prices": -event,
         }
-    found = {how: np.where(moves.first | ~(np.abs(a) > 1e-7), 0, a) for how, a in found.items()}
+    found = {
+        how: np.where((np.abs(a) > 1e-7) & np.isfinite(moves.returns), a, 0)
+        for how, a in found.items()
+    }
     most = max(1, (0.5 if moves.panel.bar_size.days >= 5 else 0.2) * len(values))
     return {how: a for how, a in found.items() if a.any() and (np.abs(a) > 2e-3).sum() <= most}
 
@@ -101,4 +108,4 @@ def _gain(returns: Values, added: Values, scale: Values) -> float:
 def _prior(odds: float, added: Values, how: str, kind: str) -> float:
     """Most events lower the price; a split is mostly given for its day, and a factor cumulated."""
     backwards = np.clip(added, -0.01, 0.01).sum() < 0
-    return odds - 4 * backwards - (("event" in how) != (kind == "split"))
+    return odds - 6 * backwards - (("event" in how) != (kind == "split"))

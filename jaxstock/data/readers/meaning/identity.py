@@ -16,6 +16,7 @@ from jaxstock.errors import listing
 
 Aliases = dict[str, tuple[tuple[str, str], ...]]
 
+_SPAN = ["ticker", "id", "first", "last", "symbol"]
 _PAUSE = 5  # Bars for which trading may stop while a code changes.
 
 
@@ -46,8 +47,8 @@ def _spans(parts: list[Bars]) -> pd.DataFrame:
         first, last = (
             np.full(len(part.symbols), sign * np.iinfo(np.int64).max) for sign in (1, -1)
         )
-        np.minimum.at(first, part.who, part.times)
-        np.maximum.at(last, part.who, part.times)
+        np.minimum.at(first, part.who, times := part.times)
+        np.maximum.at(last, part.who, times)
         frames.append((part.symbols, part.ids, first, last, [part.permanent] * len(first)))
     columns = ("ticker", "id", "first", "last", "permanent")
     joined = {n: np.concatenate(v) for n, v in zip(columns, zip(*frames, strict=True), strict=True)}
@@ -110,15 +111,16 @@ def _aliases(spans: pd.DataFrame) -> Aliases:
     """A ticker that two companies bore at once stands for neither."""
     found: dict[str, list[tuple[int, int, str]]] = {}
     tickers = set(spans["ticker"])
-    for span in spans.itertuples():
-        for name in (span.ticker, *([] if span.id in tickers else [span.id])):
+    for ticker, number, first, last, symbol in spans[_SPAN].to_numpy(object):
+        for name in (ticker, *([] if number in tickers else [number])):
             listed = found.setdefault(name, [])
-            if listed and listed[-1][2] == span.symbol:
-                listed[-1] = (listed[-1][0], max(listed[-1][1], span.last), span.symbol)
+            if listed and listed[-1][2] == symbol:
+                listed[-1] = (listed[-1][0], max(listed[-1][1], last), symbol)
             else:
-                listed.append((span.first, span.last, span.symbol))
+                listed.append((first, last, symbol))
+    dates = {first: stamp(pd.Timestamp(first)) for first in spans["first"].unique()}
     return {
-        name: tuple((stamp(pd.Timestamp(first)), symbol) for first, _, symbol in listed)
+        name: tuple((dates[first], symbol) for first, _, symbol in listed)
         for name, listed in found.items()
         if name and {symbol for *_, symbol in listed} != {name}
         if all(a[1] < b[0] for a, b in pairwise(listed))

@@ -23,21 +23,26 @@ class Moves:
     panel: Panel
 
     @cached_property
-    def _cells(self) -> tuple[Int[np.ndarray, " bars"], ...]:
-        return np.nonzero(np.ascontiguousarray(self.panel.present.T))
-
-    @property
-    def column(self) -> Int[np.ndarray, " bars"]:
-        return self._cells[0]
-
-    @property
-    def row(self) -> Int[np.ndarray, " bars"]:
-        return self._cells[1]
+    def _present(self) -> Bool[np.ndarray, "stocks dates"]:
+        return np.ascontiguousarray(self.panel.present.T)
 
     @cached_property
-    def first(self) -> Marks:
-        """Each symbol's first bar."""
-        return np.diff(self.column, prepend=-1) != 0
+    def counts(self) -> Int[np.ndarray, " stocks"]:
+        return np.count_nonzero(self._present, axis=1)
+
+    @cached_property
+    def starts(self) -> Int[np.ndarray, " symbols"]:
+        """The position of each symbol's first bar, if it has one."""
+        return (np.cumsum(self.counts) - self.counts)[self.counts > 0]
+
+    @cached_property
+    def column(self) -> Int[np.ndarray, " bars"]:
+        return self.each(np.arange(len(self.counts), dtype=np.int32))
+
+    @cached_property
+    def row(self) -> Int[np.ndarray, " bars"]:
+        rows = np.arange(len(self.panel.dates), dtype=np.int32)
+        return np.broadcast_to(rows, self._present.shape)[self._present]
 
     @cached_property
     def close(self) -> Values:
@@ -64,29 +69,40 @@ class Moves:
             skips = np.busday_count(days[:-1], days[1:]) > 1
         else:
             skips = np.diff(times) > 1.5 * size
-        return ~self.first & ((np.diff(self.row, prepend=0) > 1) | np.r_[False, skips][self.row])
+        gaps = np.r_[False, np.diff(self.row) > 1] | np.r_[False, skips][self.row]
+        gaps[self.starts] = False
+        return gaps
 
     def of(self, field: Field) -> Values:
-        return field.T[self.panel.present.T]
+        return field.T[self._present]
 
     def spread(self, values: Values) -> Field:
         """The inverse of `of`."""
         field = np.full(self.panel.shape, np.nan)
-        field.T[self.panel.present.T] = values
+        field.T[self._present] = values
         return field
+
+    def each(self, by_symbol: np.ndarray) -> np.ndarray:
+        """Each symbol's value on all of its bars."""
+        return by_symbol.repeat(self.counts)
 
     def before(self, values: Values) -> Values:
         """The value on the symbol's previous bar."""
-        return np.where(self.first, np.nan, np.roll(values, 1))
+        earlier = np.roll(values, 1)
+        earlier[self.starts] = np.nan
+        return earlier
 
     def carried(self, values: Values) -> Values:
         """The symbol's last value that is known."""
-        known = np.where(self.first | ~np.isnan(values), np.arange(len(values)), 0)
+        known = np.where(np.isnan(values), 0, np.arange(len(values)))
+        known[self.starts] = self.starts
         return values[np.maximum.accumulate(known)]
 
     def total(self, values: Values | Marks) -> Float[np.ndarray, " stocks"]:
         """Each symbol's sum."""
-        return np.bincount(self.column, values, len(self.panel.symbols))
+        sums = np.zeros(len(self.counts))
+        sums[self.counts > 0] = np.add.reduceat(values, self.starts)
+        return sums
 
     def name(self, bar: int | np.integer) -> tuple[str, str]:
         """A bar's symbol and date."""
@@ -106,7 +122,7 @@ def sample(values: np.ndarray) -> np.ndarray:
 
 def rounding(values: Values) -> float:
     """The coarsest power of ten, from 1 down, of which nearly all values are multiples; or 0."""
-    values = sample(values[np.isfinite(values)])
+    values = sample(values)[np.isfinite(sample(values))]
     for digits in range(7):
         scaled = values * 10**digits
         # Single precision is good to seven digits.

@@ -9,7 +9,7 @@ from jaxstock.data.panel import STANDARD_FIELDS, Panel
 from jaxstock.data.readers.meaning.delisting import REMAINDER
 from jaxstock.data.readers.meaning.moves import Field, noted, sample
 from jaxstock.data.readers.meaning.stated import as_fractions, is_code
-from jaxstock.errors import JaxstockError
+from jaxstock.errors import JaxstockError, listing
 
 _FLAG = "--data.returns simple (0.01 is 1%), percent or log"
 _WORDS = {"simple": "fractions", "percent": "percent", "log": "logarithms"}
@@ -27,10 +27,12 @@ def look_like_returns(values: Float[np.ndarray, "dates series"]) -> bool:
     return bool(flips >= 0.15 and (restless or np.median(size) < 0.05))
 
 
-def check_prices(panel: Panel, name: str) -> None:
-    """Refuse closes that are returns. The ratio of two returns is nonsense that looks fine."""
+def without_returns(panel: Panel, name: str) -> Panel:
+    """The panel without closes that are returns. The ratio of two is nonsense that looks fine."""
     close = panel["close"][:, :: max(1, panel.shape[1] // 50)]
-    if look_like_returns(close):
+    negative = np.flatnonzero(10 * (panel["close"] < 0).sum(axis=0) > panel.present.sum(axis=0))
+    suspects = {panel.symbols[i] for i in negative if look_like_returns(panel["close"][:, [i]])}
+    if 2 * len(suspects) > panel.shape[1] or look_like_returns(close):
         raise JaxstockError(
             f"{name}: these look like returns, not prices: they are often negative, and each is "
             f"far from the last. Pass {_FLAG}."
@@ -42,6 +44,10 @@ def check_prices(panel: Panel, name: str) -> None:
             f"{name}: these look like gross returns, not prices: they scatter around 1. "
             "Subtract 1, and pass --data.returns simple."
         )
+    if not suspects:
+        return panel
+    note = f"These look like returns, not prices, and were left out: {listing(sorted(suspects))}."
+    return noted(panel.only([symbol for symbol in panel.symbols if symbol not in suspects]), note)
 
 
 def compounded(panel: Panel, name: str, units: set[str]) -> Panel:

@@ -77,24 +77,25 @@ def kind_of(name: str) -> str | None:
 
 def adjustments(moves: Moves, stated: Stated) -> Values:
     """What the column adds to each bar's log return; zero where it is not to be believed."""
-    with np.errstate(invalid="ignore", divide="ignore"):
-        added = np.log(np.maximum(1 + stated.returns, 1e-6) / (1 + moves.returns))
-    known = np.isfinite(added)
     event = np.abs(stated.returns - moves.returns) > stated.slack
     if stated.unit is None or not event.any():
-        return np.zeros(len(added))
-    jump = event & (np.abs(added) > _JUMP) & (np.abs(stated.returns) < np.abs(moves.returns) / 2)
+        return np.zeros(len(event))
+    added = np.log(np.maximum(1 + stated.returns, 1e-6) / (1 + moves.returns))
+    known, jump, at = np.isfinite(added), np.zeros(len(event), bool), np.flatnonzero(event)
+    jump[at] = (abs(added[at]) > _JUMP) & (abs(stated.returns[at]) < abs(moves.returns[at]) / 2)
     believed = _covers_gaps(moves, event, known)
     if stated.kind == "total":
-        # Dividends add to a return. One that is often lower is in excess of some rate.
-        lower = np.count_nonzero(event & believed & ~jump & (added < 0))
-        used = (event | (known & stated.exact)) & believed & (lower <= 2 + 0.15 * known.sum())
+        # Dividends add to a return. One that is often lower was clipped, or is an excess return.
+        plain = added[at][(believed & ~jump)[at] & (np.abs(added[at]) > 1e-3)]
+        if np.count_nonzero(plain < 0) > max(1, len(plain) / 4):
+            return np.zeros(len(event))
+        used = (event | (known & stated.exact)) & believed
     elif stated.kind == "previous":
         # Beside a close that is adjusted already, or on another scale, it differs on every bar.
         most = 0.1 if moves.panel.bar_size.days < 5 else 0.5
         rare = moves.total(event & believed) <= 2 + most * moves.total(known)
         lasting = event & np.roll(event, 1) & np.roll(event, 2) & np.roll(event, 3)
-        used = event & believed & (rare & (moves.total(lasting) == 0))[moves.column]
+        used = event & believed & moves.each(rare & (moves.total(lasting) == 0))
     else:
         used = jump
     used = used | (jump & moves.after_gap)
@@ -104,11 +105,13 @@ def adjustments(moves: Moves, stated: Stated) -> Values:
 def disagreement(moves: Moves, stated: Stated, made: Values) -> str | None:
     """A warning, if a column of returns differs from those that will be used."""
     apart = np.abs(stated.returns - made)
+    if stated.kind == "previous" or not (apart > 1e-3).any():
+        return None
     # Vendors take a dividend off the earlier close or add it to the later one.
     differs = apart > stated.slack + 1e-3 + 0.1 * np.minimum(np.abs(made - moves.returns), 0.1)
     if stated.kind == "change":
         differs &= np.abs(stated.returns - moves.returns) > stated.slack + 1e-3
-    if stated.kind == "previous" or not differs.any():
+    if not differs.any():
         return None
     advice = "Rows may be missing, or the prices may lack an adjustment."
     if stated.unit is None:
@@ -124,10 +127,9 @@ def disagreement(moves: Moves, stated: Stated, made: Values) -> str | None:
 
 def _read(moves: Moves, name: str, kind: str) -> Stated | None:
     values = moves.of(moves.panel[name])
-    positive = np.where(values > 0, values, np.nan)
     if kind == "previous":
         # The two closes are rounded alike, so any difference counts.
-        returns = moves.close / positive - 1
+        returns = moves.close / _positive(values) - 1
         slack = (1 + returns) * np.maximum(0.6 * moves.tick / moves.before(moves.close), 1e-5)
         fits = _unit(moves.returns, {"level": returns}) == "level"
         return Stated(name, kind, "level", returns, slack) if fits else None
@@ -135,17 +137,24 @@ def _read(moves: Moves, name: str, kind: str) -> Stated | None:
     if len(rows) < 3:
         return None
     readings = {unit: convert(values[rows]) for unit, (convert, _) in UNITS.items()}
-    unit = _unit(moves.returns[rows], readings | {"level": positive[rows] / positive[rows - 1] - 1})
+    level = _positive(values[rows]) / _positive(values[rows - 1]) - 1
+    unit = _unit(moves.returns[rows], readings | {"level": level})
     if unit is None and len(name) <= 3 and names.key(name) != "ret":
         return None  # TR may be a true range.
     own: Values | float = rounding(values)
     if unit == "level":
+        positive = _positive(values)
         returns, own = positive / moves.before(positive) - 1, own / positive
     else:
         returns, own = as_fractions(values, unit or "simple"), own * UNITS[unit or "simple"][1]
-    theirs = moves.tick / np.minimum(moves.close, moves.before(moves.close))
-    slack = (own + theirs + 2e-6) * (1 + np.abs(moves.returns))
+    # Half a tick in each of the two closes.
+    theirs = moves.tick / moves.close * (1 + moves.returns) * (1 + moves.returns / 2)
+    slack = theirs + (own + 3e-6)
     return Stated(name, kind, unit, returns, slack, own <= theirs)
+
+
+def _positive(values: Values) -> Values:
+    return np.where(values > 0, values, np.nan)
 
 
 def _unit(returns: Values, readings: dict[str, Values]) -> str | None:
@@ -164,7 +173,8 @@ def _unit(returns: Values, readings: dict[str, Values]) -> str | None:
 
 def _covers_gaps(moves: Moves, event: Marks, known: Marks) -> Marks:
     """Where a stated return starts at the last close. After missing rows it starts later."""
-    gaps = moves.after_gap & known
+    if not (gaps := moves.after_gap & known).any():
+        return ~gaps
     usual = event[known & ~gaps].mean() if (known & ~gaps).any() else 0
     halts = np.count_nonzero(event & gaps) <= (0.3 + usual) * np.count_nonzero(gaps)
     differing, all_of_them = (np.bincount(moves.row, marks) for marks in (event & gaps, gaps))

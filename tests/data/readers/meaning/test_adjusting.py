@@ -38,7 +38,11 @@ def test_columns_that_know_no_more_than_the_close_change_nothing(columns):
     assert "adj_close" not in panel.fields and panel.notes == ()
 
 
-@pytest.mark.parametrize("other", [RETURNS.shift(-1), RETURNS - 0.003], ids=["next", "excess"])
+@pytest.mark.parametrize(
+    "other",
+    [RETURNS.shift(-1), RETURNS - 0.003, RETURNS.clip(-0.015, 0.015)],
+    ids=["next", "excess", "clipped"],
+)
 def test_a_return_that_is_not_the_bars_own_is_never_used(other):
     panel = read(close=CLOSE, ret=other)
     assert "adj_close" not in panel.fields and "ret disagrees" in panel.notes[0]
@@ -59,6 +63,20 @@ def test_a_change_mends_a_split_and_reports_a_smaller_difference():
     table = pd.DataFrame({"close": SPLIT, "pct_chg": change})
     named = read_prices(table, columns={"total_return": "pct_chg"})
     np.testing.assert_allclose(returns_of(named), change / 100, atol=1e-12)
+
+
+@pytest.mark.parametrize(
+    "columns",
+    [
+        {"close": SPLIT, "Daily Total Return (%)": 100 * RETURNS},
+        {"close": SPLIT, "ret_1d": RETURNS, "ret_5d": CLOSE.pct_change(5)},
+        {"close": SPLIT, "cum_split_adj": CLOSE / SPLIT, "volume_adj_factor": 2.0},
+        {"NAV": SPLIT, "price_adjustment_factor": SPLIT / CLOSE},
+        {"A(P)": SPLIT, "A(RI)": 3 * CLOSE},
+    ],
+)
+def test_names_are_known_by_their_words(columns):
+    np.testing.assert_allclose(returns_of(read(**columns)), RETURNS)
 
 
 def test_an_adjusted_close_that_missed_a_split_is_reported():
@@ -128,3 +146,5 @@ def test_returns_and_prices_are_never_taken_for_each_other():
         with pytest.raises(JaxstockError, match=cause):
             read_prices(table, returns=flag)
     assert read_prices(1 + three / 100).shape == (59, 3)  # Pegged currencies.
+    mixed = read(A=CLOSE, B=SPLIT, A_RET=RETURNS)
+    assert mixed.symbols == ("A", "B") and "left out: A_RET" in mixed.notes[0]

@@ -113,6 +113,14 @@ def test_a_column_that_is_dense_or_ends_is_not_held():
     assert np.isfinite(panel["x"]).sum() == 60
 
 
+def test_a_row_that_lacks_its_symbol_is_no_series():
+    table = pd.DataFrame({"date": DATES[:5], "symbol": ["aaa", "AAA", "AAA", None, None]})
+    table["factor"], table.loc[4, "rate"] = [1, 2, -1.5, 2.5, np.nan], 3.5
+    panel = with_extra(PANEL, table)
+    np.testing.assert_array_equal(panel["factor"][-1], [-1.5, np.nan, np.nan])
+    assert panel["rate"][-1].tolist() == [3.5] * 3 and "without a symbol" in panel.notes[0]
+
+
 def test_what_cannot_be_joined(tmp_path):
     with pytest.raises(JaxstockError, match="none of its symbols"):
         first_bar("date,symbol,x\n2021-02-03,ZZZ,1.5\n", tmp_path)

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from jaxstock.data.readers import read_prices, read_scores
+from jaxstock.data.readers import read_prices, read_scores, with_universe
 from jaxstock.errors import JaxstockError
 from jaxstock.evaluation.frames import align
 
@@ -55,6 +55,10 @@ def test_other_files_may_use_the_ticker_of_their_day_or_the_number():
     assert (
         np.nanmean(scored.scores["model"]["score"], axis=0).tolist() == [2, 1, 3, 4] and not notes
     )
+    for names in (["A", "B"], [1, 2]):
+        spans = pd.DataFrame({"symbol": names, "start": DATES[0], "end": DATES[3]})
+        assert with_universe(panel, spans).members[0].tolist() == [True, True, False, False]
+    assert read_prices(table, symbols=["B"], groups={2: "Banks"}).groups == {"A": ("Banks",)}
     assert read_prices(table, columns={"symbol": "permno"}).symbols == ("1", "2", "3", "4")
 
 
