@@ -38,9 +38,10 @@ def _stamps(panel: Panel, rule: str) -> pd.DatetimeIndex:
     """The time of the coarse bar that each bar falls into."""
     try:
         offset = pd.tseries.frequencies.to_offset(rule)
-    except ValueError:
-        offset = None
-    if offset is None or offset.n <= 0:
+        usable = offset.n > 0 and (pd.Timestamp(2000, 1, 1) + offset).year <= 2100
+    except (ValueError, OverflowError, NotImplementedError):
+        usable = False
+    if not usable:
         raise JaxstockError(
             f"--data.resample takes a size such as 5min, 1h, 1D or W, not {rule!r}."
         )

@@ -40,7 +40,10 @@ def test_no_coarse_bar_holds_anything_later_than_its_stamp(panel, rule):
     assert coarse["volume"][:, 0].sum() == panel["volume"][:, 0].sum()
 
 
-@pytest.mark.parametrize(("rule", "words"), [("often", "such as 5min"), ("10s", "finer than")])
+@pytest.mark.parametrize(
+    ("rule", "words"),
+    [("often", "such as 5min"), ("99999999W", "such as 5min"), ("10s", "finer than")],
+)
 def test_a_bad_size_is_refused(panel, rule, words):
     with pytest.raises(JaxstockError, match=words):
         resample(panel, rule)

@@ -72,12 +72,13 @@ def with_benchmark(
 
 def _read_one(path: str, given: Options) -> Panel:
     """The flags are those of the prices, so they only count where this file leaves a doubt."""
-    for options in (Options(), dataclasses.replace(given, returns=None), given):
+    as_prices = dataclasses.replace(given, returns=None)
+    for options in (Options(returns=given.returns), given, Options(), as_prices):
         try:
             source, _ = read(path, options)
             break
         except JaxstockError:
-            if options is given:
+            if options is as_prices:
                 raise
     if len(source.symbols) > 1:
         raise JaxstockError(

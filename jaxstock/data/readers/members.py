@@ -67,7 +67,7 @@ def with_universe(
             f"{name}: no symbol is a member while it has prices, which run from "
             f"{stamp(panel.dates[0])} to {stamp(panel.dates[-1])}. Check the list's dates."
         )
-    unpriced = (columns < 0) | ~panel.present.any(axis=0)[columns]
+    unpriced = (columns < 0) | ~np.take(panel.present.any(axis=0), columns)
     if absent := sorted(set(spans["symbol"][(first < after) & unpriced])):
         remarks.append(
             f"{len(absent):,} members have no prices: {listing(absent)}. If they were delisted, "
