@@ -83,6 +83,7 @@ def resolve(config: Config, panel: Panel | None = None) -> Resolved:
     config = with_data_set(config)
     if panel is not None:
         config = dataclasses.replace(config, split=with_dates(config.split, panel))
+        config = _for_months(config) if panel.bar_size >= pd.Timedelta(days=28) else config
         config = fill(config, _for_trading(config, panel)) if config.trade else config
     if not isinstance(config.model, Ensemble):
         return _single(config)
@@ -127,6 +128,17 @@ def without_replaced_costs(defaults: Mapping[str, Any], given: BacktestConfig) -
     hiding = ("backtest.buy_bps", "backtest.sell_bps", "backtest.costs")
     replaced = hiding * (not isinstance(given.cost_bps, Default))
     return {key: value for key, value in defaults.items() if key not in replaced}
+
+
+def _for_months(config: Config) -> Config:
+    """Features and a window that suit monthly bars, where the user and the model name none."""
+    if config.task == "forecast":
+        return config
+    usual = resolve(config)
+    defaults: dict[str, Any] = {"data.window": min(usual.data.window, 12)}
+    if usual.data.features == get_task("rank").defaults["data.features"]:
+        defaults["data.features"] = ("monthly_signals",)
+    return fill(config, defaults)
 
 
 def _for_trading(config: Config, panel: Panel) -> Mapping[str, Any]:

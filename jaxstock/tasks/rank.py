@@ -35,7 +35,8 @@ def label(panel: Panel, config: Resolved) -> Labels:
         case "zscore":
             target = np.clip(zscore(learnt), -CLIP, CLIP)
         case "neutral":
-            target = _net_of_groups(np.clip(zscore(learnt), -CLIP, CLIP), panel)
+            own = _net_of_groups(np.clip(zscore(learnt), -CLIP, CLIP), panel)
+            target = np.clip(zscore(own), -CLIP, CLIP)
         case "rank":
             target = zscore(pd.DataFrame(learnt).rank(axis=1).to_numpy())
         case _:
@@ -49,7 +50,7 @@ def label(panel: Panel, config: Resolved) -> Labels:
 def _for_a_portfolio(panel: Panel, config: Resolved) -> dict[str, Field]:
     """One bar's returns before and after the fill, and what a trade costs at the backtest's rates.
 
-    The market's move is taken out, and extremes are clipped, as they are in the other targets.
+    The market's move, and a group's, are taken out and extremes clipped, as in the other targets.
     """
     data = config.data
     after = forward_returns(panel, 1, data.calendar, data.entry)
@@ -66,6 +67,8 @@ def _for_a_portfolio(panel: Panel, config: Resolved) -> dict[str, Field]:
         name: clipped(np.where(panel.in_universe, values, np.nan))
         for name, values in {"before": before, "after": after}.items()
     }
+    if data.target == "neutral":
+        tamed = {name: _net_of_groups(values, panel) for name, values in tamed.items()}
     return tamed | {"cost": np.where(possible, cost, np.nan)}
 
 
@@ -78,7 +81,7 @@ def _net_of_groups(moves: Field, panel: Panel) -> Field:
     for bars, groups in memberships(panel):
         common = np.nan_to_num(moves[bars]) @ groups / (np.isfinite(moves[bars]) @ groups + 2)
         own[bars] -= _NEUTRAL * common @ groups.T / np.maximum(groups.sum(axis=1), 1)
-    return np.clip(zscore(own), -CLIP, CLIP)
+    return own
 
 
 def mean_ic(outputs: Arrays, labels: Labels) -> float:

@@ -1,6 +1,11 @@
+import dataclasses
+
+import numpy as np
+import pandas as pd
 import pytest
 
 import jaxstock
+from jaxstock.data.features import compute
 from jaxstock.pipeline.settings import configure, resolve
 from tests.markets import FEATURES, market
 
@@ -45,3 +50,18 @@ def test_a_flat_cost_replaces_a_data_sets_own():
     assert resolve(configure("ridge", data={"name": "csi300"})).backtest.sell_bps == 15
     flat = configure("ridge", data={"name": "csi300"}, backtest={"cost_bps": 10})
     assert resolve(flat).backtest.sell_bps is None
+
+
+def test_monthly_bars_get_windows_of_months():
+    months = dataclasses.replace(PANEL, dates=pd.date_range("2000", periods=200, freq="ME"))
+    assert resolve(configure("zoomstock"), months).data.window == 12
+    assert resolve(configure("ridge", data={"features": "ohlcv"}), months).data.features == (
+        "ohlcv",
+    )
+    features = compute(months, resolve(configure("ridge", trade=True), months).data.features)
+    closes = months.wide("close").dropna(axis=1).columns[0]
+    stock = months.symbols.index(closes)
+    price = months.price[:, stock]
+    assert features["months_12_to_1"][50, stock] == pytest.approx(np.log(price[49] / price[38]))
+    expected = np.log(price[39] / price[38])
+    assert features["coming_month_last_year"][50, stock] == pytest.approx(expected)

@@ -23,10 +23,11 @@ SETS = {
     "published_leaky": "leaky",
     "alpha158": "alpha158",
     "slow_signals": "slow",
+    "monthly_signals": "monthly",
 }
 
 # A user's column of such a name keeps the meaning that it had before the set existed.
-_NEWER_SETS = ("alpha158", "slow_signals")
+_NEWER_SETS = ("alpha158", "slow_signals", "monthly_signals")
 
 
 class Feature(NamedTuple):
