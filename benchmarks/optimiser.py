@@ -6,6 +6,7 @@ The market is simulated.
 """
 
 import dataclasses
+import warnings
 from collections.abc import Callable, Iterator
 from typing import Any
 from unittest import mock
@@ -70,7 +71,9 @@ class Cvxpy:
             )
             for name, value in values.items():
                 self.program.param_dict[name].value = value
-        self.program.solve(cp.CLARABEL)
+        # Its results are checked against ours, so its doubts about the last digits do not matter.
+        with warnings.catch_warnings(action="ignore"):
+            self.program.solve(cp.CLARABEL)
         return self.program.var_dict["weights"].value, None
 
     @staticmethod
