@@ -92,7 +92,12 @@ def with_file_symbols(parts: list[Bars]) -> list[Bars]:
     """The parts, with a symbol from the file's name for those that name none."""
     unnamed = {p.name: p.stamps.local for p in parts if p.symbols == [""]}
     named = filenames.symbols_of({k: (int(t.min()), int(t.max())) for k, t in unnamed.items()})
-    return [replace(p, symbols=[named[p.name]]) if p.symbols == [""] else p for p in parts]
+
+    def with_symbol(part: Bars) -> Bars:
+        unpriced = part.unpriced and with_symbol(part.unpriced)
+        return replace(part, symbols=[named[part.name]], unpriced=unpriced)
+
+    return [with_symbol(part) if part.symbols == [""] else part for part in parts]
 
 
 def _has_repeats(cells: list[Cells], size: int) -> bool:

@@ -107,7 +107,7 @@ def _keys(table: Table, given: dict[str, int], options: Options) -> dict[str, in
     when = [keys[role] for role in ("date", "time") if role in keys]
     if "symbol" not in keys:
         taken = {*given.values(), *keys.values()}
-        add("symbol", roles.symbol_column(table, when, taken, options.usual_symbol))
+        add("symbol", roles.symbol_column(table, when, taken, options))
     if "symbol" not in keys and not any(table.header):
         texts = (i for i in range(len(table.columns)) if i not in when and table.sample(i))
         add("symbol", next((i for i in texts if i < 3 and not table.holds_numbers(i)), None))

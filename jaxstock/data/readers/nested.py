@@ -19,13 +19,18 @@ def records_in(name: str, data: object) -> pd.DataFrame:
     if not found:
         raise NoTableError(f"{name}: this JSON holds no list of records.")
     _, largest = max(found, key=lambda pair: pair[1].size)
-    alike = [(key, frame) for key, frame in found if set(frame.columns) == set(largest.columns)]
+    alike = [(key, frame) for key, frame in found if _header(frame) == _header(largest)]
     keys = {key for key, _ in alike}
     if len(keys) > 1 and not any(names.role(str(column)) == "symbol" for column in largest):
         # The keys name fields, as in {"prices": ..., "volumes": ...}, or else symbols.
         closes = [(key, frame) for key, frame in alike if names.role(key) == "close"]
         alike = closes or [(key, frame.assign(symbol=key)) for key, frame in alike]
     return pd.concat([frame for _, frame in alike]) if len(alike) > 1 else alike[0][1]
+
+
+def _header(frame: pd.DataFrame) -> set[str] | list[str]:
+    """The order of columns counts only where their names do not tell them apart."""
+    return set(frame.columns) if frame.columns.is_unique else list(frame.columns)
 
 
 def _tables(
@@ -63,9 +68,9 @@ def _symbol(node: dict[str, Any]) -> str:
 def _from_list(name: str, items: list[Any]) -> pd.DataFrame | None:
     """Records, or rows without a header. A record that holds a table is none."""
     if all(isinstance(item, list) and _is_flat(item) for item in items):
-        limits.check_sheet(name, len(items), max(map(len, items)))
-        frame = pd.DataFrame(items, dtype=object)
-        return frame.set_axis([""] * frame.shape[1], axis=1)
+        limits.check_sheet(name, len(items), width := max(map(len, items)))
+        rows = [item + [None] * (width - len(item)) for item in items]
+        return pd.DataFrame(rows, columns=[""] * width, dtype=object)
     if not all(isinstance(item, dict) for item in items):
         return None
     records = [_flattened(item) for item in items]

@@ -8,7 +8,7 @@ from jaxtyping import Int
 
 from jaxstock.data.panel import Panel
 from jaxstock.data.readers.day_order import DAY, Times
-from jaxstock.data.readers.symbols import matches
+from jaxstock.data.readers.symbols import matches, positions
 
 Positions = Int[np.ndarray, " rows"]
 
@@ -18,8 +18,8 @@ def known_names(panel: Panel, written: Sequence[str]) -> dict[str, str]:
     return matches(written, all_names(panel))
 
 
-def all_names(panel: Panel) -> list[str]:
-    return [*dict.fromkeys([*panel.symbols, *panel.aliases])]
+def all_names(panel: Panel) -> Sequence[str]:
+    return [*dict.fromkeys([*panel.symbols, *panel.aliases])] if panel.aliases else panel.symbols
 
 
 def current(panel: Panel, name: str) -> str:
@@ -35,7 +35,7 @@ def columns_of(
 
     `names` are symbols or aliases, and `who` is each row's position among them.
     """
-    position = {symbol: i for i, symbol in enumerate(panel.symbols)}
+    position = positions(tuple(panel.symbols))
     bearers = [panel.aliases.get(name or "") or [("", name or "")] for name in names]
     columns = np.array([position.get(listed[0][1], -1) for listed in bearers], np.int64)[who]
     changed = np.flatnonzero(np.array([len(listed) > 1 for listed in bearers])[who])

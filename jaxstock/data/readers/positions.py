@@ -69,7 +69,7 @@ def _bounds(four: Float[np.ndarray, "4 rows"]) -> tuple[int, int] | None:
     """The positions of the high and the low, which enclose the other two in nearly every row."""
     four = four[:, np.isfinite(four).all(axis=0)]
     top, bottom = four.max(axis=0, initial=0), four.min(axis=0, initial=np.inf)
-    if not four.size or np.median(top / bottom) > 1.5:
+    if not four.size or np.median(bottom / top) < 1 / 1.5:
         return None
     pairs = [(1, 2), *permutations(range(4), 2)]
     shares = [np.mean((four[high] == top) & (four[low] == bottom)) for high, low in pairs]

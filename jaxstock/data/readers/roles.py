@@ -92,18 +92,15 @@ def time_column(table: Table, date: int) -> int | None:
     return None
 
 
-def symbol_column(table: Table, keys: list[int], taken: set[int], usual: str | None) -> int | None:
-    """The best-named column that tells apart the rows of one date, or any text that does.
-
-    `usual` is the header that the source's other files have for it.
-    """
+def symbol_column(table: Table, keys: list[int], taken: set[int], options: Options) -> int | None:
+    """The best-named column that tells apart the rows of one date, or any text that does."""
     candidates = [i for i in named(table, "symbol") if i not in taken and _is_used(table, i)]
     # A column of that name with numbers in it may as well count the rows or be a ticker itself.
     vague = [i for i in candidates if _is_vague(table, i)]
     candidates = [i for i in candidates if i not in vague]
-    if same := [i for i in candidates if table.header[i] == usual]:
+    if same := [i for i in candidates if table.header[i] == options.usual_symbol]:
         return same[0]
-    if candidates and id_column(table, candidates[0]) is not None:
+    if candidates and options.value != "score" and id_column(table, candidates[0]) is not None:
         return candidates[0]  # Where it is blank or shared, the number tells the rows apart.
     if len(candidates) == 1:
         return candidates[0]

@@ -3,6 +3,7 @@
 import re
 from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
+from functools import lru_cache
 
 from jaxstock.errors import listing
 
@@ -16,17 +17,15 @@ def matches(written: Iterable[str], symbols: Sequence[str]) -> dict[str, str]:
 
     BRK-B is brk.b, 1 is 000001, and SH600000 is 600000.SH or 600000, but never 600000.SZ.
     """
-    known = set(symbols)
+    symbols = tuple(symbols)
+    known = positions(symbols)
     left = [name for name in dict.fromkeys(written) if name]
     found = {name: name for name in left if name in known}
     spellings: list[Callable[[str], object]] = [str.casefold, _loose, _parts, _code]
     for spell in spellings:
         if not (left := [name for name in left if name not in found]):
             break
-        alike: dict[object, list[str]] = {}
-        for symbol in symbols:
-            alike.setdefault(spell(symbol), []).append(symbol)
-        rivals = Counter(map(spell, left))
+        alike, rivals = _by_spelling(symbols, spell), Counter(map(spell, left))
         for name in left:
             same = alike.get(spell(name), [])
             # Without its exchange, 000001 may be a Shenzhen bank or the Shanghai index.
@@ -35,11 +34,27 @@ def matches(written: Iterable[str], symbols: Sequence[str]) -> dict[str, str]:
     return found
 
 
+@lru_cache(maxsize=4)
+def positions(symbols: tuple[str, ...]) -> dict[str, int]:
+    """Each symbol's position. It is kept, since a folder may ask once for each of its files."""
+    return {symbol: i for i, symbol in enumerate(symbols)}
+
+
 def respelling_note(name: str, found: dict[str, str]) -> tuple[str, ...]:
     """A note on the matches that were not exact."""
     pairs = [f"{written} as {symbol}" for written, symbol in found.items() if written != symbol]
     note = f"{name}: symbols are spelled differently in the prices, and were read so: "
     return (f"{note}{listing(pairs, 3)}.",) if pairs else ()
+
+
+@lru_cache(maxsize=8)
+def _by_spelling(
+    symbols: tuple[str, ...], spell: Callable[[str], object]
+) -> dict[object, list[str]]:
+    alike: dict[object, list[str]] = {}
+    for symbol in symbols:
+        alike.setdefault(spell(symbol), []).append(symbol)
+    return alike
 
 
 def _loose(symbol: str) -> str:

@@ -8,7 +8,7 @@ data, and `adjusting` and `delisting` bring in what the source knows of returns.
 from dataclasses import replace
 
 from jaxstock.data.panel import Panel
-from jaxstock.data.readers.assemble import assemble
+from jaxstock.data.readers.assemble import assemble, with_file_symbols
 from jaxstock.data.readers.bars import Bars
 from jaxstock.data.readers.meaning import dated, identity, returns, sorting
 from jaxstock.data.readers.meaning.adjusting import with_adjusted_close
@@ -20,6 +20,7 @@ def interpret(parts: list[Bars], others: list[Bars], options: Options) -> Panel:
     """One Panel from the tables that were read as prices, and those without a close."""
     parts, aliases, said = identity.one_symbol_each(parts)
     parts, others = sorting.sort_tables(parts, others)
+    parts = with_file_symbols(parts)
     panel = assemble(parts, "close")
     notes = [note for part in (*parts, *others) for note in part.notes]
     panel = replace(panel, notes=(*notes, *said, *panel.notes), aliases=aliases)

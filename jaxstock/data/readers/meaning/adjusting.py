@@ -14,6 +14,7 @@ from jaxstock.errors import listing
 _AS = {"total": "a total return", "previous": "an ex-rights close", "change": "at large jumps only"}
 
 
+@np.errstate(all="ignore")  # A damaged number may overflow, and is then missing.
 def with_adjusted_close(
     panel: Panel, adjusted: bool = False, certain: Collection[str] = ()
 ) -> Panel:
@@ -66,7 +67,8 @@ def _filled(
     panel = noted(moves.panel, *notes)
     wanted = lacking & (partly | moves.each(moves.total(confirmed | (added != 0)) > 0))
     if wanted.any():
-        filled = moves.spread(np.where(wanted, _chained(moves, given, added), given))
+        chained = _chained(moves, given, added)
+        filled = moves.spread(np.where(wanted & (chained < np.inf), chained, given))
         fields = {**panel.fields, "adj_close": filled}
         panel = replace(
             panel, fields={n: fields[n] for n in STANDARD_FIELDS if n in fields} | fields
@@ -105,7 +107,7 @@ def _adjustments(
         free = open_bars & ~moves.each(taken)
         for name, (values, how) in group.items():
             if (events := free & (values != 0)).any():
-                added += np.where(events, values, 0)
+                added += np.where(events & np.isfinite(values), values, 0)
                 taken |= moves.total(events) > 0
                 if factors.kind_of(name) != "cash":
                     confirmed |= moves.of(np.isfinite(moves.panel[name]))

@@ -1,6 +1,5 @@
 """Fundamentals, sentiment and macro series, joined to the bars as of their dates."""
 
-import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
@@ -9,12 +8,13 @@ import pandas as pd
 
 from jaxstock.data.health import lifetimes
 from jaxstock.data.panel import STANDARD_FIELDS, Panel, span
-from jaxstock.data.readers import filenames, limits, names, placing, sources
+from jaxstock.data.readers import filenames, limits, names, placing
 from jaxstock.data.readers.bars import Bars
 from jaxstock.data.readers.day_order import DAY, NONE, Times
 from jaxstock.data.readers.meaning import factors
 from jaxstock.data.readers.meaning.adjusting import tells_of_returns
 from jaxstock.data.readers.meaning.moves import Field, Moves, noted
+from jaxstock.data.readers.meaning.owners import with_owners
 from jaxstock.data.readers.options import Options
 from jaxstock.errors import JaxstockError, listing
 
@@ -40,7 +40,7 @@ def with_tables(
     found: dict[str, list[_Records]] = {}
     origins: dict[str, dict[str, None]] = {}
     notes: list[str] = []
-    for table in (_with_symbols(table, panel) for table in tables):
+    for table in with_owners(tables, panel):
         subject = filenames.subject(table.name)
         for name, records in _records(table, panel, notes):
             taken = name in panel.fields and not (replacing or _is_event(name))
@@ -71,7 +71,7 @@ def with_sparse_fields(panel: Panel, unpriced: Sequence[Bars], options: Options)
                 rows, columns = np.nonzero(known)
                 found[name] = [_Records(panel.dates.asi8[rows], columns, values[known])]
     for table in unpriced:
-        for name, records in _records(_with_symbols(table, panel), panel, None):
+        for name, records in _records(table, panel, None):
             if name in found or name not in panel.fields or _is_event(name):
                 found.setdefault(name, []).append(records)
     if held := [name for name in found if not _is_event(name)]:
@@ -82,32 +82,6 @@ def with_sparse_fields(panel: Panel, unpriced: Sequence[Bars], options: Options)
 def _is_event(field: str) -> bool:
     """Whether values belong to their own bar alone. A mere "factor" is more often a signal."""
     return tells_of_returns(field) and names.key(field) != "factor"
-
-
-def _with_symbols(table: Bars, panel: Panel) -> Bars:
-    """A table without a column of symbols may have them in its header, or in its name."""
-    if table.symbols != [""]:
-        return table
-    if 2 * len(placing.known_names(panel, list(table.fields))) > len(table.fields) or (
-        len(table.fields) > 3 and len(placing.known_names(panel, list(table.fields))) > 2
-    ):
-        rows, count = len(table.when), len(table.fields)
-        return replace(
-            table,
-            when=np.tile(table.when, count),
-            symbols=list(table.fields),
-            who=np.arange(count).repeat(rows),
-            fields={"value": np.concatenate(list(table.fields.values()))},
-        )
-    stem = sources.stem(table.name)
-    for name in (stem, *re.split(r"[_ ]", stem)[:1]):
-        if (
-            name in panel.symbols
-            or name in panel.aliases
-            or (name == stem and name.upper() in panel.symbols)
-        ):
-            return replace(table, symbols=[name])
-    return table
 
 
 def _records(table: Bars, panel: Panel, notes: list[str] | None) -> Iterator[tuple[str, _Records]]:
@@ -121,7 +95,7 @@ def _records(table: Bars, panel: Panel, notes: list[str] | None) -> Iterator[tup
     blank = np.array([not any(pair) for pair in pairs])[table.who]
     strangers = [s or i for (s, i), name in zip(pairs, meant, strict=True) if (s or i) and not name]
     if notes is not None and strangers:
-        if len(strangers) == len(pairs):
+        if len(strangers) == len(pairs) and table.kind != "bare":
             raise JaxstockError(
                 f"{table.name}: none of its symbols ({listing(strangers, 4)}) is among those of "
                 f"the prices ({listing(panel.symbols, 4)}). Spell them alike or, if it holds "
@@ -131,7 +105,7 @@ def _records(table: Bars, panel: Panel, notes: list[str] | None) -> Iterator[tup
     for name, values in table.fields.items():
         filled = ~np.isnan(values)
         if blank[filled].all():
-            whose = np.full(len(values), _ALL)
+            whose = np.full(len(values), _ALL if len(panel.symbols) > 1 else 0)
         else:  # Among the values of symbols, one without a symbol is nobody's.
             whose = columns
             if notes is not None and (blank & filled).any():

@@ -13,6 +13,7 @@ from jaxstock.errors import listing
 REMAINDER = 1e-6
 
 
+@np.errstate(all="ignore")
 def with_delistings(panel: Panel) -> Panel:
     """Each delisting return compounded into its symbol's last bar, or made a bar after that.
 
@@ -49,6 +50,7 @@ def with_delistings(panel: Panel) -> Panel:
     adjusted[last] *= np.where(merged, growth, 1)
     for values in (close, adjusted):
         values[after] = np.where(added, values[last] * later, values[after])
+        values[np.isinf(values)] = np.nan
     symbols = listing(panel.symbols[i] for i in np.flatnonzero(ended))
     note = f"A delisting return ({named or 'after the last close'}) ends {symbols}."
     return noted(panel, note, close=close, adj_close=adjusted)

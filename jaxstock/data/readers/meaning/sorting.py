@@ -5,6 +5,7 @@ series such as interest rates. It is compared with the tables that are surely pr
 """
 
 import re
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -28,28 +29,43 @@ def sort_tables(parts: list[Bars], others: list[Bars]) -> tuple[list[Bars], list
     others = [table for table, bars in zip(others, standard, strict=True) if bars is None]
     parts = [*_with_adjusted(parts), *filter(None, standard)]
     priced = [part for part in parts if "close" in part.fields]
-    doubtful = [
+    doubtful = {
         p for p in priced if p.kind == "bare" and names.role(filenames.subject(p.name)) != "close"
-    ]
+    }
     sure = [part for part in priced if part not in doubtful]
     if not doubtful or len(priced) == 1 or not (sure or any(p.symbols != [""] for p in doubtful)):
         return parts, others
-    panel = assemble(sure or [max(doubtful, key=lambda part: len(part.when))], "close")
+    panel = assemble(sure or [max(priced, key=_likeness)], "close")
     prices = []
     for part in parts:
-        if part in doubtful and (tables := _as_other_data(part, panel, bool(sure))):
+        if part not in doubtful:
+            prices.append(part)
+        elif tables := _as_other_data(part, panel, bool(sure)):
             others += tables
-        elif (
-            part in doubtful and sure and not known_names(panel, part.symbols) and any(part.symbols)
-        ):
+        else:
+            new = sure and any(part.symbols) and not known_names(panel, part.symbols)
             note = (
                 f"{part.name}: its columns were read as more symbols. If they are other data, pass "
                 "the file with --data.extra."
             )
-            prices.append(replace(part, notes=(*part.notes, note)))
-        else:
-            prices.append(part)
+            prices.append(replace(part, notes=(*part.notes, note)) if new else part)
     return prices, others
+
+
+def _likeness(part: Bars) -> tuple[bool, bool, int]:
+    """What makes a table likelier than another to be the prices."""
+    return not _holds_returns(part), _are_tickers(part.symbols), len(part.when)
+
+
+def _are_tickers(symbols: Sequence[str]) -> bool:
+    return mostly([names.is_ticker(symbol) for symbol in symbols[:40]])
+
+
+def _holds_returns(part: Bars) -> bool:
+    """Whether a table that was read as prices has returns."""
+    rows = np.flatnonzero(part.who < 5)
+    rows = rows[np.lexsort((part.stamps.local[part.when[rows]], part.who[rows]))]
+    return not part.unit and look_like_returns(part.fields["close"][rows, None])
 
 
 def _as_standard(table: Bars) -> Bars | None:
@@ -83,11 +99,10 @@ def _as_other_data(part: Bars, panel: Panel, sure: bool) -> list[Bars]:
     `sure` is whether the panel's tables say that they are prices. If not, it is only the largest.
     """
     subject, values = filenames.subject(part.name), part.fields["close"]
-    part = replace(part, notes=(), stamps=part.stamps.at_month_ends())
+    part = replace(part, notes=(), unpriced=None, stamps=part.stamps.at_month_ends())
     steps = np.diff(np.unique(part.stamps.local))
     coarser = len(steps) > 0 and np.median(steps) > max(3 * panel.bar_size.value, 3 * DAY)
-    series = values[np.lexsort((part.times, part.who))[:5000], None]
-    unlike = coarser or (look_like_returns(series) and not part.unit)
+    unlike = coarser or _holds_returns(part)
     written = [symbol or subject for symbol in part.symbols]
     if 2 * len(known_names(panel, written)) > len(written):
         mine, theirs = _compared(replace(part, symbols=written), panel)
@@ -100,8 +115,8 @@ def _as_other_data(part: Bars, panel: Panel, sure: bool) -> list[Bars]:
         differs = apart > 0.2 or (apart > 1e-4 and len(mine) > 0.8 * len(values))
         field = any(part.symbols) and not apart <= 1e-4 and (unlike or (sure and differs))
         return [replace(part, fields={subject: values})] if field else []
-    tickers = [mostly([names.is_ticker(s) for s in group]) for group in (panel.symbols, written)]
-    if not (unlike or _SERIES.search(subject) or tickers == [True, False]):
+    worded = _are_tickers(panel.symbols) and not _are_tickers(written)
+    if not (unlike or worded or _SERIES.search(subject)):
         return []
     rows = (part.take(part.who == code) for code in range(len(written)))
     return [

@@ -121,6 +121,30 @@ def test_a_row_that_lacks_its_symbol_is_no_series():
     assert panel["rate"][-1].tolist() == [3.5] * 3 and "without a symbol" in panel.notes[0]
 
 
+def test_whose_a_table_without_symbols_is():
+    one = pd.DataFrame({"date": DATES[:1], "pe": 1.5})
+    panel = with_extra(
+        PANEL, {"aaa": one, "BBB_ratios": one.assign(pe=2.5), "ZZZ": one.assign(pe=9.5)}
+    )
+    np.testing.assert_array_equal(panel["pe"][-1], [1.5, 2.5, np.nan])
+    assert "ZZZ" in panel.notes[0]
+    assert list(with_extra(PANEL, {"us": one, "eu": one}).fields) == ["close", "us_pe", "eu_pe"]
+    # A series may be named like a ticker.
+    assert (
+        with_extra(PANEL, {"aaa": one.rename(columns={"pe": "aaa"})})["aaa"][-1].tolist()
+        == [1.5] * 3
+    )
+
+
+def test_sparse_rows_of_a_file_that_names_no_symbol():
+    report = pd.DataFrame({"roe": [1.5]}, pd.to_datetime(["2021-01-09"]))
+    files = {
+        "AAA_2021": pd.concat([CLOSES["AAA"].to_frame("close"), report]),
+        "BBB_2021": CLOSES["BBB"].to_frame("close"),
+    }
+    np.testing.assert_array_equal(read_prices(files)["roe"][-1], [1.5, np.nan])
+
+
 def test_what_cannot_be_joined(tmp_path):
     with pytest.raises(JaxstockError, match="none of its symbols"):
         first_bar("date,symbol,x\n2021-02-03,ZZZ,1.5\n", tmp_path)

@@ -1,5 +1,6 @@
 """A random market with splits, dividends, renames and delistings gives its returns in any style."""
 
+import contextlib
 import json
 import os
 
@@ -8,6 +9,8 @@ import pandas as pd
 import pytest
 
 from jaxstock.data.readers import read_prices
+from jaxstock.errors import JaxstockError
+from tests.data.readers.test_properties import damage
 
 ROUNDS = int(os.environ.get("JAXSTOCK_PROPERTY_ROUNDS", "1"))
 BARS, COMPANIES = 80, 5
@@ -155,3 +158,24 @@ def test_a_wide_table_of_returns(seed, unit):
     )
     written = {"simple": wide, "percent": 100 * wide, "log": np.log1p(wide)}[unit]
     assert_returns(read_prices(written.fillna(-99.99), returns=unit), market)
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("seed", range(4 * ROUNDS))
+def test_damage_gives_a_result_or_our_own_error(seed, tmp_path):
+    random = np.random.default_rng([seed, 1])
+    market = random_market(random).iloc[:: random.choice([1, 1, 7, 150])]
+    table = market[["id", "date", "ticker", "dlret"]].rename(columns={"id": "permno"})
+    table = table.assign(**random.choice(list(STYLES.values()))(market))
+    for name in table.select_dtypes(float):
+        odd = random.choice([0, -1, -99, 1e-300, 1e300, np.nan], len(table))
+        table[name] = table[name].mask(random.random(len(table)) < random.choice([0, 0.05, 1]), odd)
+    save(random, table, tmp_path)
+    path, prices = min(tmp_path.iterdir()), market[["date", "ticker", "close"]]
+    content = path.read_bytes()
+    for damaged in (content, *(damage(random, content) for _ in range(2))):
+        path.write_bytes(damaged)
+        for source, flags in ((path, {}), (path, {"returns": "log"}), (prices, {"extra": path})):
+            with contextlib.suppress(JaxstockError):
+                panel = read_prices(source, **flags)
+                assert panel.present.any() and not np.isinf(panel.price).any()
