@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from jaxtyping import Int
 
-from jaxstock.data.readers import spelling
+from jaxstock.data.readers import names, spelling
 from jaxstock.data.readers.options import AmbiguousError
 from jaxstock.data.readers.table import Table
 
@@ -30,6 +30,11 @@ def read_days(
         mixed = order and any("any" in reading for reading in readings)
         note = f"{table.name}: dates are spelled in two ways; some were read {_ORDERS[first]}."
         return fitting[first], order, (note,) if mixed else ()
+    if (
+        "ym" in fitting
+        and names.best_among(table.header[:12], "yyyymm, month, year month") is not None
+    ):
+        usual = "ym"
     if usual in fitting:
         return fitting[usual], usual, ()
     example = next(d for d, r in zip(days, readings, strict=True) if len(set(r.values())) > 1)

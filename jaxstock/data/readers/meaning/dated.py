@@ -10,6 +10,7 @@ from jaxstock.data.health import lifetimes
 from jaxstock.data.panel import STANDARD_FIELDS, Panel, span
 from jaxstock.data.readers import filenames, limits, names, placing
 from jaxstock.data.readers.bars import Bars
+from jaxstock.data.readers.dates import month_ends
 from jaxstock.data.readers.day_order import DAY, NONE, Times
 from jaxstock.data.readers.meaning import factors
 from jaxstock.data.readers.meaning.adjusting import tells_of_returns
@@ -117,8 +118,11 @@ def _records(table: Bars, panel: Panel, notes: list[str] | None) -> Iterator[tup
 def _times(table: Bars, panel: Panel) -> Times:
     """When each stamp's values are surely known, on the panel's clock."""
     local, offset = table.stamps.local, table.stamps.offset
-    if table.stamps.months and placing.names_months(panel):
-        return local.view("M8[ns]").astype("M8[M]").astype("M8[ns]").view(np.int64)
+    if table.stamps.months and panel.bar_size.days >= 28:
+        # A monthly bar is its month's last, whether it is dated to that day or to the first.
+        dates = panel.dates[placing.names_months(panel) | (panel.dates.day > 21)].asi8
+        bars = dict(zip(month_ends(dates), dates, strict=True))
+        return np.array([bars.get(end, end) for end in local], np.int64)
     if not (local % DAY).any():
         # A date does not say at what time of its day a value came.
         return local + (DAY - 1) * placing.is_intraday(panel)

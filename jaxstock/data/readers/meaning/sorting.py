@@ -99,7 +99,7 @@ def _as_other_data(part: Bars, panel: Panel, sure: bool) -> list[Bars]:
     `sure` is whether the panel's tables say that they are prices. If not, it is only the largest.
     """
     subject, values = filenames.subject(part.name), part.fields["close"]
-    part = replace(part, notes=(), unpriced=None, stamps=part.stamps.at_month_ends())
+    table = replace(part, notes=(), unpriced=None, stamps=part.stamps.at_month_ends())
     steps = np.diff(np.unique(part.stamps.local))
     coarser = len(steps) > 0 and np.median(steps) > max(3 * panel.bar_size.value, 3 * DAY)
     unlike = coarser or _holds_returns(part)
@@ -114,11 +114,11 @@ def _as_other_data(part: Bars, panel: Panel, sure: bool) -> list[Bars]:
         # A later download of the closes is near them, and mostly of other dates.
         differs = apart > 0.2 or (apart > 1e-4 and len(mine) > 0.8 * len(values))
         field = any(part.symbols) and not apart <= 1e-4 and (unlike or (sure and differs))
-        return [replace(part, fields={subject: values})] if field else []
+        return [replace(table, fields={subject: values})] if field else []
     worded = _are_tickers(panel.symbols) and not _are_tickers(written)
     if not (unlike or worded or _SERIES.search(subject)):
         return []
-    rows = (part.take(part.who == code) for code in range(len(written)))
+    rows = (table.take(table.who == code) for code in range(len(written)))
     return [
         replace(own, symbols=[""], fields={name: own.fields["close"]})
         for name, own in zip(written, rows, strict=True)

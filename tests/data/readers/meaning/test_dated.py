@@ -91,6 +91,16 @@ def test_on_intraday_bars(tmp_path):
     assert found == pd.Timestamp("2021-01-05 15:00")
 
 
+@pytest.mark.parametrize("bars", ["BME", "MS"])
+def test_a_month_on_monthly_bars(bars):
+    prices = CLOSES[:6].set_axis(pd.date_range("2001", periods=6, freq=bars))
+    sizes = (9 * prices).set_axis(pd.Index(prices.index.strftime("%Y%m"), name="yyyymm"))
+    panel = read_prices(prices, extra={"size": sizes})
+    np.testing.assert_array_equal(panel["size"], sizes)
+    assert "period ends" not in " ".join(panel.notes)
+    np.testing.assert_array_equal(read_prices({"prices": sizes / 9, "size": sizes})["size"], sizes)
+
+
 def test_of_periods_published_together_the_newest_holds():
     table = pd.DataFrame({"ann_date": 20210420, "end_date": [20210331, 20201231], "x": [2.5, 9.5]})
     assert with_extra(PANEL, table)["x"][-1].tolist() == [2.5] * 3
