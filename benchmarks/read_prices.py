@@ -27,6 +27,8 @@ KINDS = {"plain": "CSV rows", "research": "rows with returns and fundamentals"}
 
 
 def comparisons(small: bool) -> Iterator[Comparison]:
+    for kind in () if small else KINDS:
+        growth(kind)  # First, since a process starts with the peak memory of its parent.
     rows = 20_000 if small else 2_000_000
     for kind, title in KINDS.items():
         with tempfile.TemporaryDirectory() as root:
@@ -39,8 +41,6 @@ def comparisons(small: bool) -> Iterator[Comparison]:
                 "pandas": partial(_with_pandas, folder),
             }
             yield Comparison(f"read {rows:,} {title}", forms, rounds=5)
-    for kind in () if small else KINDS:
-        growth(kind)
 
 
 def growth(kind: str) -> None:
