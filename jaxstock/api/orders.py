@@ -13,7 +13,7 @@ from jaxstock.config import BacktestConfig, Resolved
 from jaxstock.config.fields import fill
 from jaxstock.data import readers
 from jaxstock.data.panel import Panel, stamp
-from jaxstock.data.readers.symbols import matches
+from jaxstock.data.readers import placing
 from jaxstock.errors import JaxstockError
 from jaxstock.pipeline.score_table import arrays_of
 from jaxstock.pipeline.settings import REMEMBERING, resolve
@@ -77,9 +77,10 @@ def plan(
         panel = dataclasses.replace(panel, groups=fitted.groups)
     if held is not None:
         notes += held.attrs["notes"]
-        renamed = {old: spans[-1][1] for old, spans in panel.aliases.items()}
-        spelling = renamed | matches(list(held["symbol"]), panel.symbols)
-        held = held.assign(symbol=[spelling.get(symbol, symbol) for symbol in held["symbol"]])
+        spelling = placing.known_names(panel, list(held["symbol"]))
+        held = held.assign(
+            symbol=[placing.current(panel, spelling.get(s, s)) for s in held["symbol"]]
+        )
 
     backtest = _rules(run, config)
     table, about = _scores(run, config, panel, backtest)

@@ -20,9 +20,8 @@ from jaxstock.data.panel import Panel, stamp
 from jaxstock.data.samples import Inputs
 from jaxstock.data.splits import parse_date, up_to
 from jaxstock.errors import JaxstockError, listing
-from jaxstock.pipeline.execution import first_needed
 from jaxstock.pipeline.fitters import score
-from jaxstock.pipeline.folds import Fold, fitter_of, scorers
+from jaxstock.pipeline.folds import Fold, first_needed, fitter_of, scorers
 from jaxstock.pipeline.prices import files_read, load_panel, narrowed, with_source
 from jaxstock.pipeline.score_table import long_frame
 from jaxstock.pipeline.settings import resolve

@@ -15,11 +15,9 @@ from jaxstock.data.panel import Panel
 from jaxstock.data.samples import Arrays, Inputs, at_rows, blank, rows_of
 from jaxstock.data.splits import Edges, assign, check_lengths, walk_forward
 from jaxstock.evaluation.scored import Metrics, Scored
-from jaxstock.models.registry import registered_name
 from jaxstock.pipeline import folds
 from jaxstock.pipeline.fitters import Fitter, OnEpoch, Record, States, Tables, score, unheard
 from jaxstock.pipeline.folds import Fold
-from jaxstock.pipeline.settings import has_network, models_of
 from jaxstock.portfolio.trading import Backtests
 from jaxstock.tasks import Rows, get_task
 
@@ -85,7 +83,7 @@ def execute(
         fitted.append(made.fold)
         history += [{"fold": index} | record for record in made.history]
         cells = {"valid": whole.valid & (index == 0), "test": whole.test & (owner == index)}
-        first = first_needed(config, (cells["valid"] | cells["test"]).any(axis=1).argmax())
+        first = folds.first_needed(config, (cells["valid"] | cells["test"]).any(axis=1).argmax())
         inputs = make_inputs(panel, config.data, made.fold.preparation, cache=True, first=first)
         # Validation is scored by the models as they were before they learnt from it.
         for (split, marked), states in zip(cells.items(), (made.chosen, made.final), strict=True):
@@ -123,15 +121,6 @@ def fit_fold(
     fold = Fold(preparation, final.get("model", ()), samples.inputs.panel.dates[-1])
     learnt = fitters["model"].explain(chosen["model"][0], samples) if fold.states else {}
     return Fitted(fold, chosen, final, history, learnt)
-
-
-def first_needed(config: Resolved, row: int) -> int:
-    """The first bar whose features are needed to score from `row` on."""
-    # Our own rankers look no further back than their window. Any other estimator may.
-    bounded = config.task == "rank" and all(
-        registered_name(model) or has_network(model) for model in models_of(config)
-    )
-    return max(int(row) - config.data.window, 0) * bounded
 
 
 def judge(

@@ -14,9 +14,10 @@ from jaxstock.data.samples import Labels, Samples, blank
 from jaxstock.data.splits import Edges, assign, check_lengths, find_edges, pooled_edges
 from jaxstock.errors import JaxstockError
 from jaxstock.models.protocol import State
+from jaxstock.models.registry import registered_name
 from jaxstock.pipeline.ensemble_fitter import EnsembleFitter
 from jaxstock.pipeline.fitters import Fitter, single_fitter
-from jaxstock.pipeline.settings import models_of
+from jaxstock.pipeline.settings import has_network, models_of
 from jaxstock.tasks import Rows, get_task
 
 
@@ -50,6 +51,15 @@ def is_pooled(config: Config) -> bool:
     return len(models_of(config)) > 1 or getattr(config.model, "pooled", True)
 
 
+def first_needed(config: Resolved, row: int) -> int:
+    """The first bar whose features are needed for samples from `row` on."""
+    # Our own rankers look no further back than their window. Any other estimator may.
+    bounded = config.task == "rank" and all(
+        registered_name(model) or has_network(model) for model in models_of(config)
+    )
+    return max(int(row) - config.data.window, 0) * bounded
+
+
 def make_samples(
     config: Resolved, panel: Panel, edges: Edges, cache: bool = False
 ) -> tuple[Preparation, Samples]:
@@ -63,7 +73,8 @@ def make_samples(
     training = slice(edges[0].min(), pooled_edges(edges)[1].max())
     eligible = task.eligible(panel.take(training), config) if task.eligible else True
     excluded = tuple(np.array(panel.symbols, object)[np.flatnonzero(np.logical_not(eligible))])
-    preparation, inputs = fit_inputs(panel, data, training, excluded, cache)
+    first = first_needed(config, training.start)
+    preparation, inputs = fit_inputs(panel, data, training, excluded, cache, first)
 
     splits = assign(panel, edges, task.reach(config), data.calendar)
     train, valid = splits.train & inputs.live, splits.valid & inputs.live

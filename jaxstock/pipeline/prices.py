@@ -88,7 +88,11 @@ def load_panel(
     if benchmark:
         with contextlib.suppress(*[JaxstockError] * lenient):
             panel = readers.with_benchmark(
-                panel, benchmark, date_format=data.date_format, decimal=data.decimal
+                panel,
+                benchmark,
+                date_format=data.date_format,
+                decimal=data.decimal,
+                returns=data.returns,
             )
     # A data set with members is its own market.
     if data.universe and not (data.universe == data.name and panel.members is not None):

@@ -18,7 +18,6 @@ from jaxstock.pipeline.execution import (
     Cells,
     Outcome,
     Part,
-    first_needed,
     fit_fold,
     join,
     judge,
@@ -95,7 +94,7 @@ def _scored_by(
 ) -> Part | None:
     """The cells' scores by an earlier fold, and by baselines that are fitted on its period."""
     end = int(panel.dates.searchsorted(fold.fitted_until, side="right"))
-    fitters, start = folds.all_fitters(config), first_needed(config, rows_of(cells)[0])
+    fitters, start = folds.all_fitters(config), folds.first_needed(config, rows_of(cells)[0])
     model = {"model": fitters.pop("model")}
     inputs = make_inputs(panel, config.data, fold.preparation, first=start)
     if not (cells := cells & inputs.live).any():

@@ -77,7 +77,8 @@ def test_every_shipped_config_is_complete_and_named_after_its_parts(name):
     from jaxstock.pipeline.settings import model_title
 
     config = resolve(load_config(name))
-    assert name.startswith(f"{config.data.name}_{model_title(config.model)}")
+    title = "portfolio" if config.backtest.strategy == "optimised" else model_title(config.model)
+    assert name.startswith(f"{config.data.name}_{title}")
 
 
 def test_list_names_every_model_and_config(capsys):

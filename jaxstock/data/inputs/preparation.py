@@ -3,7 +3,9 @@
 import dataclasses
 import json
 import math
-from collections.abc import Callable, Iterable, Mapping
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -59,8 +61,9 @@ def fit_inputs(
     training: slice,
     excluded: tuple[str, ...] = (),
     cache: bool = False,
+    first: int = 0,
 ) -> tuple[Preparation, Inputs]:
-    """Fit on the `training` bars, and make the inputs of the whole panel."""
+    """Fit on the `training` bars, and make the panel's inputs as `make_inputs` does."""
     groups = panel.groups or cluster(panel.take(training), data.clusters)
     bare = Preparation(panel.symbols, dict(groups), not panel.groups, excluded, (), {})
     grouped = with_groups(panel, bare)
@@ -79,10 +82,10 @@ def fit_inputs(
             return feature
 
         growing = dataclasses.replace(bare, scalers=scalers)
-        features = _scaled(map(noted, stream(grouped, wanted)), panel, data, growing)
+        features = _scaled(map(noted, _ahead(stream(grouped, wanted))), panel, data, growing, first)
         return {"scalers": np.array(json.dumps(scalers)), "features": features}
 
-    made = _made(grouped, data, training, make, cache)
+    made = _made(grouped, data, (training, first), make, cache)
     pairs = {name: tuple(pair) for name, pair in json.loads(made["scalers"].item()).items()}
     fitted = dataclasses.replace(bare, scalers=pairs)
     return fitted, _inputs(grouped, made["features"], data, fitted)
@@ -96,6 +99,7 @@ def make_inputs(
 
     def make() -> Stored:
         features = stream(grouped, data.features, fitted.renames)
+        features = features if any(map(callable, data.features)) else _ahead(features)
         return {"features": _scaled(features, panel, data, fitted, first)}
 
     about = (fitted.features, fitted.scalers, fitted.renames, first)
@@ -131,6 +135,15 @@ def _made(
     ours = all(isinstance(item, str) for item in data.features)
     recipe = (data.features, data.scaling, data.feature_scaling, fitting)
     return cached(panel, recipe, make) if cache and ours else make()
+
+
+def _ahead(features: Iterator[Feature]) -> Iterator[Feature]:
+    """The same features. The next few are made on another core while one is being scaled."""
+    with ThreadPoolExecutor(1) as pool:
+        coming = deque(pool.submit(next, features, None) for _ in range(4))
+        while (feature := coming.popleft().result()) is not None:
+            coming.append(pool.submit(next, features, None))
+            yield feature
 
 
 def _scaled(
