@@ -28,7 +28,9 @@ ELSEWHERE = (
 # Users get these, and never make them.
 RESULTS = ("Run", "Evaluation", "Comparison", "Audit", "Tuning", "Inputs", "Labels", "Samples")
 INTERNAL = {"folds", "recent", "sections", "scored", "header", "groups_fingerprint"}
-INTERNAL |= {"backtests", "in_universe"}
+INTERNAL |= {"backtests", "in_universe", "only", "trust"}
+# What the readers note on a Panel for their own use.
+NOTED = ("aliases", "unconfirmed", "utc_offsets")
 
 
 def arguments(title, function):
@@ -36,7 +38,7 @@ def arguments(title, function):
     for place, p in enumerate(inspect.signature(function).parameters.values()):
         where = f" at {place}" * (p.kind is p.POSITIONAL_OR_KEYWORD)
         bare, optional = p.replace(annotation=p.empty, default=p.empty), p.default is not p.empty
-        if p.name != "self":
+        if p.name not in ("self", *NOTED):
             yield f"{title}({bare}{'=' * optional}){where}"
 
 
