@@ -12,8 +12,8 @@ import pytest
 import jaxstock
 from jaxstock.data.inputs.preparation import make_inputs
 from jaxstock.models.registry import MODELS
-from jaxstock.pipeline.folds import outputs_of
-from jaxstock.pipeline.settings import has_network
+from jaxstock.pipeline.folds import fitter_of
+from jaxstock.pipeline.settings import has_network, resolve
 from tests.markets import altered_after, each, market, scores_until, small_settings
 
 # These two ignore the data by definition.
@@ -89,9 +89,7 @@ def test_later_prices_and_delistings_change_no_score(name):
 
 def outputs(run, inputs):
     rows = np.array([len(inputs.live) - 1])
-    return outputs_of(run.config.model, run.folds[0].states[0], inputs, rows, run.config)["score"][
-        0
-    ]
+    return fitter_of(resolve(run.config)).outputs(run.folds[0].states[0], inputs, rows)["score"][0]
 
 
 @each(MODELS)
