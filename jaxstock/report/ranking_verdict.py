@@ -106,6 +106,8 @@ def _survival(delayed: Estimate | None, profit: Profit) -> str:
     survives = "The edge survives" + " a delay and" * bool(delayed)
     if profit.understated and profit.excess_at(profit.backtest.rules.capital).mean() <= 0:
         return f"{survives} the flat costs, but not those estimated for its trades."
+    if profit.clear and profit.understated and not profit.missed_limit:
+        return f"{survives} the flat costs, but those look too low."
     if profit.clear:
         return f"{survives} costs{', but price limits were ignored' * bool(profit.missed_limit)}."
     whose = "The edge survives a delay; its" if delayed else "Its"
