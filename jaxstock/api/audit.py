@@ -19,7 +19,7 @@ from jaxstock.report import audit as report
 from jaxstock.report.terminal import show
 
 # With one epoch there is no early stopping, so validation data may not move a network's weights.
-_SHORT = {"seeds": 1, "train.epochs": 1, "train.steps": 4}
+_SHORT = {"seeds": 1, "train.epochs": 1, "train.steps": 4, "baselines": ()}
 
 
 @dataclass(frozen=True, eq=False)

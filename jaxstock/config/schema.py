@@ -165,6 +165,8 @@ class Config:
         shard: What to split over them. By default seeds or dates if there are enough, else stocks.
         trade: Defaults for someone who means to trade: a label of about a week from the fill,
             slower features, the optimised strategy and estimated costs.
+        baselines: Further models to beat, such as mlp. Each is trained by its own recipe, on the
+            run's features and periods, with as many seeds.
     """
 
     model: Any = "hermes"
@@ -179,6 +181,7 @@ class Config:
     backtest: BacktestConfig = field(default_factory=BacktestConfig)
     forecast: ForecastConfig = field(default_factory=ForecastConfig)
     trade: bool = field(default=False, kw_only=True)
+    baselines: tuple[str, ...] = field(default=(), kw_only=True)
 
     def __post_init__(self) -> None:
         require(self.seeds > 0, "seeds", f"above 0, not {self.seeds}")

@@ -18,9 +18,11 @@ from jaxstock.models.protocol import State
 from jaxstock.pipeline.fitters import (
     Fitter,
     OnEpoch,
+    OwnWindow,
     Record,
     States,
     Tables,
+    of_member,
     single_fitter,
     unheard,
     validator,
@@ -35,7 +37,7 @@ class EnsembleFitter:
 
     @property
     def members(self) -> list[Fitter]:
-        return [single_fitter(own.model, own) for own in self.config.members]
+        return [OwnWindow(single_fitter(own.model, own)) for own in self.config.members]
 
     @property
     def names(self) -> list[str]:
@@ -44,16 +46,16 @@ class EnsembleFitter:
 
     def check(self, samples: Samples) -> None:
         for member in self.members:
-            member.check(_seen_by(member, samples))
+            member.check(samples)
 
     def fit(
         self, samples: Samples, folder: Path | None = None, on_epoch: OnEpoch = unheard
     ) -> tuple[States, list[Record]]:
         rows, fitted, opinions, history = rows_of(samples.valid), [], [], []
         for index, (name, member) in enumerate(zip(self.names, self.members, strict=True)):
-            seen, place = _seen_by(member, samples), folder / f"member_{index}" if folder else None
-            states, records = member.fit(seen, place, _of_member(on_epoch, name))
-            seeds = [_opinion(member, state, seen.inputs, rows) for state in states]
+            place = folder / f"member_{index}" if folder else None
+            states, records = member.fit(samples, place, of_member(on_epoch, name))
+            seeds = [_opinion(member, state, samples.inputs, rows) for state in states]
             fitted.append(states)
             opinions.append(blend(seeds, np.ones(len(seeds))))
             history += [{"member": name} | record for record in records]
@@ -64,7 +66,7 @@ class EnsembleFitter:
     def refit(self, states: Sequence[State], samples: Samples) -> States:
         """The members go on to learn from validation too. Their weights stay as chosen."""
         fitted = [
-            member.refit([_part(state, index) for state in states], _seen_by(member, samples))
+            member.refit([_part(state, index) for state in states], samples)
             for index, member in enumerate(self.members)
         ]
         return _joined(fitted, {name: states[0][name] for name in ("weights", "windows")})
@@ -75,8 +77,8 @@ class EnsembleFitter:
         for index, own in enumerate(self.config.members):
             window = int(state["windows"][index])
             own = dataclasses.replace(own, data=dataclasses.replace(own.data, window=window))
-            member, seen = single_fitter(own.model, own), dataclasses.replace(inputs, window=window)
-            opinions.append(_opinion(member, _part(state, index), seen, rows))
+            member = OwnWindow(single_fitter(own.model, own))
+            opinions.append(_opinion(member, _part(state, index), inputs, rows))
         return blend(opinions, state["weights"])
 
     def explain(self, state: State, samples: Samples) -> Tables:
@@ -84,17 +86,8 @@ class EnsembleFitter:
         return {"Each member's weight, fitted on the validation period.": weights}
 
 
-def _seen_by(member: Fitter, samples: Samples) -> Samples:
-    inputs = dataclasses.replace(samples.inputs, window=member.config.data.window)
-    return dataclasses.replace(samples, inputs=inputs)
-
-
 def _opinion(member: Fitter, state: State, inputs: Inputs, rows: Rows) -> Arrays:
     return get_task(member.config.task).align(member.outputs(state, inputs, rows))
-
-
-def _of_member(on_epoch: OnEpoch, name: str) -> OnEpoch:
-    return lambda record: on_epoch({"member": name} | record)
 
 
 def _joined(fitted: Sequence[Sequence[State]], shared: State) -> tuple[State, ...]:

@@ -16,7 +16,16 @@ from jaxstock.data.samples import Arrays, Inputs, at_rows, blank, rows_of
 from jaxstock.data.splits import Edges, assign, check_lengths, walk_forward
 from jaxstock.evaluation.scored import Metrics, Scored
 from jaxstock.pipeline import folds
-from jaxstock.pipeline.fitters import Fitter, OnEpoch, Record, States, Tables, score, unheard
+from jaxstock.pipeline.fitters import (
+    Fitter,
+    OnEpoch,
+    Record,
+    States,
+    Tables,
+    of_member,
+    score,
+    unheard,
+)
 from jaxstock.pipeline.folds import Fold
 from jaxstock.portfolio.trading import Backtests
 from jaxstock.tasks import Rows, get_task
@@ -109,15 +118,20 @@ def fit_fold(
     """Fit the model and the baselines, or those in `names`. `folder` holds the checkpoints."""
     fitters = folds.all_fitters(config)
     preparation, samples = folds.make_samples(config, panel, edges, cache=True)
-    fitters["model"].check(samples)
+    for fitter in fitters.values():
+        fitter.check(samples)
     on_start(preparation)
-    chosen, final, history = {}, {}, []
+    chosen, final = {}, {}
+    history: list[Record] = []
     for name in names or fitters:
         fitter = fitters[name]
-        seen = samples if name == "model" else folds.for_baselines(config, samples, edges)
-        chosen[name], records = fitter.fit(seen, folder, on_epoch)
+        if name == "model":
+            seen = samples
+            chosen[name], history = fitter.fit(seen, folder, on_epoch)
+        else:
+            seen = folds.for_baselines(config, samples, edges)
+            chosen[name] = fitter.fit(seen, None, of_member(on_epoch, name))[0]
         final[name] = fitter.refit(chosen[name], seen)
-        history += records
     fold = Fold(preparation, final.get("model", ()), samples.inputs.panel.dates[-1])
     learnt = fitters["model"].explain(chosen["model"][0], samples) if fold.states else {}
     return Fitted(fold, chosen, final, history, learnt)

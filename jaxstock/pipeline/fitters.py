@@ -1,7 +1,7 @@
 """A fitter is a model with its config: it checks the model, fits it, and reads its outputs."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, Protocol
 
@@ -135,6 +135,41 @@ class NetworkFitter(_Single):
 
         layout = layout_of(self.config)
         return apply(self.configured(inputs), to_params(state), inputs, rows, layout, **how)
+
+
+@dataclass(frozen=True, eq=False)
+class OwnWindow:
+    """A fitter that sees its own config's window, where the run's is longer."""
+
+    inner: Fitter
+
+    @property
+    def config(self) -> Resolved:
+        return self.inner.config
+
+    def check(self, samples: Samples) -> None:
+        self.inner.check(self._samples(samples))
+
+    def fit(
+        self, samples: Samples, folder: Path | None = None, on_epoch: OnEpoch = unheard
+    ) -> tuple[States, list[Record]]:
+        return self.inner.fit(self._samples(samples), folder, on_epoch)
+
+    def refit(self, states: Sequence[State], samples: Samples) -> States:
+        return self.inner.refit(states, self._samples(samples))
+
+    def outputs(self, state: State, inputs: Inputs, rows: Rows) -> Arrays:
+        return self.inner.outputs(state, replace(inputs, window=self.config.data.window), rows)
+
+    def explain(self, state: State, samples: Samples) -> Tables:
+        return self.inner.explain(state, self._samples(samples))
+
+    def _samples(self, samples: Samples) -> Samples:
+        return replace(samples, inputs=replace(samples.inputs, window=self.config.data.window))
+
+
+def of_member(on_epoch: OnEpoch, name: str) -> OnEpoch:
+    return lambda record: on_epoch({"member": name} | record)
 
 
 def single_fitter(model: Any, config: Resolved) -> Fitter:

@@ -16,8 +16,8 @@ from jaxstock.errors import JaxstockError
 from jaxstock.models.protocol import State
 from jaxstock.models.registry import registered_name
 from jaxstock.pipeline.ensemble_fitter import EnsembleFitter
-from jaxstock.pipeline.fitters import Fitter, single_fitter
-from jaxstock.pipeline.settings import has_network, models_of
+from jaxstock.pipeline.fitters import Fitter, OwnWindow, single_fitter
+from jaxstock.pipeline.settings import as_baseline, has_network, models_of
 from jaxstock.tasks import Rows, get_task
 
 
@@ -120,7 +120,8 @@ def fitter_of(config: Resolved) -> Fitter:
 
 def all_fitters(config: Resolved) -> dict[str, Fitter]:
     """The model's fitter as "model", and then each baseline's."""
-    baselines = get_task(config.task).baselines(config)
-    return {"model": fitter_of(config)} | {
-        k: single_fitter(m, config) for k, m in baselines.items()
-    }
+    usual = get_task(config.task).baselines(config)
+    fitters = {name: single_fitter(model, config) for name, model in usual.items()}
+    added = {name: as_baseline(config, name) for name in config.baselines if name not in usual}
+    fitters |= {name: OwnWindow(single_fitter(own.model, own)) for name, own in added.items()}
+    return {"model": fitter_of(config)} | fitters

@@ -7,7 +7,7 @@ from typing import Any, cast
 
 import pandas as pd
 
-from jaxstock.config import BacktestConfig, Config
+from jaxstock.config import BacktestConfig, Config, TrainConfig
 from jaxstock.config.fields import Default, checked, fill, options, override
 from jaxstock.config.loading import load_config
 from jaxstock.config.resolved import Resolved, ResolvedData, ResolvedTrain
@@ -72,6 +72,9 @@ def with_data_set(config: Config) -> Config:
             raise JaxstockError(
                 f"{name} cannot do --task {config.task}. It does: {listing(tasks)}."
             )
+    for name in config.baselines:
+        require(isinstance(name, str), "baselines", "names from `jaxstock list`")
+        model_class(name)
     losses = get_task(config.task).losses
     if config.train.loss not in (None, *losses):
         raise unknown(f"loss for the {config.task} task", str(config.train.loss), losses)
@@ -115,6 +118,15 @@ def _single(config: Config, longest_window: int | None = None) -> Resolved:
         config = override(config, {"data.window": longest_window})
     # An estimator has no random start, so more seeds would only repeat it.
     return _typed(config if has_network(config.model) else override(config, {"seeds": 1}))
+
+
+def as_baseline(config: Resolved, name: str) -> Resolved:
+    """The run's config for another model. It refits if the run does, and sees no longer window."""
+    require(name != "ensemble", "baselines", "single models")
+    refits = None if config.train.refit_epochs else 0
+    train = TrainConfig(refit_epochs=refits, seed=config.train.seed)
+    own = dataclasses.replace(config.stored, model=_instance(name), train=train, baselines=())
+    return _single(with_data_set(override(own, {"data.window": None})), config.data.window)
 
 
 def _typed(config: Config, members: tuple[Resolved, ...] = ()) -> Resolved:

@@ -74,3 +74,8 @@ def columns_of(table: Table) -> list[list[str]]:
 def is_prose(column: list[str]) -> bool:
     """Whether a column holds words, which go left and may wrap, rather than figures."""
     return any(re.search(r"[^\W\d_]{3}", text) for text in column[1:])
+
+
+def series(names: list[str], word: str) -> str:
+    """Such as "a, b and c"."""
+    return f" {word} ".join(filter(None, [", ".join(names[:-1]), *names[-1:]]))

@@ -1,14 +1,14 @@
 """What a direction result means, in plain sentences."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 
 from jaxstock.errors import listing
 from jaxstock.evaluation import direction
 from jaxstock.evaluation.scored import Metrics, Scored
 from jaxstock.evaluation.significance import LEVEL, Estimate
 from jaxstock.report.blocks import Text
-from jaxstock.report.cells import p_value, with_error
+from jaxstock.report.cells import p_value, series, with_error
 
 # From this share on, a model makes "nearly the same call" every time.
 ONE_SIDED = 0.9
@@ -47,19 +47,15 @@ def _headline(gains: Mapping[str, Estimate], area: Estimate) -> str:
     if all(math.isnan(gain.p) for gain in gains.values()):
         return "There are too few bars to tell skill from luck."
     if all(gain.sign > 0 for gain in gains.values()):
-        return "More accurate than every baseline."
+        return f"More accurate than {series(list(gains), 'and')}."
     worse = [name for name, gain in gains.items() if gain.sign < 0]
     unclear = [name for name, gain in gains.items() if gain.sign == 0]
-    calls = f"not clearly more accurate than {_series(unclear, 'or')}"
+    calls = f"not clearly more accurate than {series(unclear, 'or')}"
     if worse:
-        calls = f"less accurate than {_series(worse, 'and')}"
+        calls = f"less accurate than {series(worse, 'and')}"
     if area.mean > 0.5 and area.p < LEVEL:
         return f"Rises get higher scores than falls, but the calls are {calls}."
     return f"No evidence of skill: the calls are {calls}."
-
-
-def _series(names: Sequence[str], word: str) -> str:
-    return f" {word} ".join(filter(None, [", ".join(names[:-1]), *names[-1:]]))
 
 
 def _warnings(model: Mapping[str, float], simulated: bool) -> list[str]:

@@ -10,7 +10,7 @@ from jaxstock.portfolio.backtest import Backtest
 from jaxstock.portfolio.performance import total_return
 from jaxstock.report.backtest import describe
 from jaxstock.report.blocks import Text
-from jaxstock.report.cells import tested
+from jaxstock.report.cells import series, tested
 
 
 def verdict(
@@ -30,9 +30,10 @@ def verdict(
     elif _better(ratio) < 0:
         headline = "worse than assuming that the price stays put."
     elif all(_better(other) > 0 for other in others.values()):
-        headline = "better than persistence and than every other baseline."
+        headline = f"better than {series(list(others), 'and')}."
     else:
-        headline = "better than persistence, but not clearly better than every baseline."
+        rest = [name for name, other in others.items() if _better(other) <= 0]
+        headline = f"better than persistence, but not clearly better than {series(rest, 'or')}."
     simulated = f"On simulated prices: {headline}" if scored.panel.simulated else None
     against = " and ".join(
         f"{tested(other)} times that of {name}" for name, other in others.items()

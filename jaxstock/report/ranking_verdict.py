@@ -14,7 +14,7 @@ from jaxstock.portfolio.profit import Profit
 from jaxstock.report.backtest import FILLS, charges, choice
 from jaxstock.report.backtest_warnings import backtest_warnings
 from jaxstock.report.blocks import Text
-from jaxstock.report.cells import p_value, tested
+from jaxstock.report.cells import p_value, series, tested
 
 # An IC that is clearly beyond the first gets a warning. On daily bars, one that is beyond the
 # second at all changes the headline.
@@ -83,15 +83,14 @@ def _headline(
     if ic.sign < 0:
         return "Worse than chance: higher scores were followed by lower returns."
     # No rival is a baseline whose IC is never defined, or one that is the model itself.
-    signs = {gain.sign for gain in gains.values() if abs(gain.mean) > 0}
-    if -1 in signs:
-        skill = "Better than chance, but worse than a baseline."
-    elif 0 in signs:
-        skill = "Better than chance, but not clearly better than every baseline."
-    else:
-        other = "other " * any(gain.mean == 0 for gain in gains.values())
-        skill = "Better than chance" + (f" and than every {other}baseline." if signs else ".")
-    return f"{skill} {_survival(delayed, profit)}"
+    signs = {name: gain.sign for name, gain in gains.items() if abs(gain.mean) > 0}
+    below, level, above = ([n for n in signs if signs[n] == sign] for sign in (-1, 0, 1))
+    skill = f"Better than {series(['chance', *above], 'and')}"
+    if below:
+        skill += f", but worse than {series(below, 'and')}"
+    elif level:
+        skill += f", but not clearly better than {series(level, 'or')}"
+    return f"{skill}. {_survival(delayed, profit)}"
 
 
 def _survival(delayed: Estimate | None, profit: Profit) -> str:

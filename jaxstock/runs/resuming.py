@@ -54,7 +54,7 @@ def differences(folder: Path, config: Config) -> list[str]:
             return value is not None and value >= min(was or trained, trained)
         if key.startswith("backtest."):
             return key != "backtest.limit" and config.train.loss != "net_return"
-        return key in ("seeds", "trade")
+        return key in ("seeds", "trade", "baselines")
 
     return [
         f"{key} was {before.get(key)} and is now {now.get(key)}"

@@ -95,7 +95,7 @@ def test_a_sample_without_a_label_is_still_traded():
 @pytest.mark.parametrize(
     ("arrays", "phrase"),
     [
-        (market(skill=1), "More accurate than every baseline."),
+        (market(skill=1), "More accurate than always_up"),
         (market(skill=1), "Rule out look-ahead"),
         (market(), "No evidence of skill"),
         (market(drift=-1), "less accurate than always calling down"),

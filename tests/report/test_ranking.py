@@ -31,11 +31,11 @@ def verdict(*arguments, **fields):
 @pytest.mark.parametrize(
     ("scores", "baseline", "fields", "expected"),
     [
-        (GOOD, DICE, {"cost_bps": 1}, "than every baseline. The edge survives a delay and costs."),
+        (GOOD, DICE, {"cost_bps": 1}, "chance and rival. The edge survives a delay and costs."),
         (GOOD, DICE, {"cost_bps": 50}, "survives a delay, but not costs."),
-        (GOOD, informed(PANEL, seed=3), {}, "not clearly better than every baseline"),
+        (GOOD, informed(PANEL, seed=3), {}, "not clearly better than rival"),
         (GOOD, 2 * GOOD, {}, "That is the same as rival."),
-        (GOOD, informed(PANEL, 1), {}, "worse than a baseline"),
+        (GOOD, informed(PANEL, 1), {}, "worse than rival"),
         (OVERNIGHT, DICE, {}, "does not survive a delay or costs"),
         (OVERNIGHT, DICE, {}, "Rule out look-ahead"),
         (noise(PANEL, 3), DICE, {}, "No evidence of skill"),
