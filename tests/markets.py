@@ -17,6 +17,7 @@ SMALL = {
     "hermes": {"model.hidden": 2, "model.strides": (1, 2), "model.patches": (2, 2)},
     "dpa": {"model.hidden": 4, "model.neighbour_share": 0.4},
     "zoomstock": {"data.window": 11},
+    "master": {"model.hidden": 8, "model.time_heads": 2},
     "hcgnn": {"model.channels": 8, "model.blocks": 1},
     "ensemble": {"model.members": ("mlp", "ridge"), "model.shrinkage": 0.2, "train.batch": 5},
 }

@@ -29,6 +29,8 @@ MODELS = {
         "ensemble:Ensemble", (*_RANK, "forecast"), "a blend of models, weighted on validation data"
     ),
     "stockmixer": Entry("baselines.stockmixer:StockMixer", _RANK, "MLP mixer"),
+    "gat": Entry("baselines.gat:GAT", _RANK, "LSTM with graph attention within industries"),
+    "master": Entry("baselines.master:MASTER", _RANK, "transformer gated by the market's state"),
     "lstm": Entry("baselines.recurrent:LSTM", _RANK, "LSTM over each stock's window"),
     "alstm": Entry("baselines.recurrent:ALSTM", _RANK, "LSTM with attention over time"),
     "adv_alstm": Entry("baselines.recurrent:AdvALSTM", _DIRECTION, "adversarially trained ALSTM"),
