@@ -23,6 +23,7 @@ class Inputs:
         trained_symbols: Those that training saw, for a model with a parameter for each.
         places: Where clusters are kept current: each cell's column of `groups`, or -1 for none.
             A network is then given the groups of its bar.
+        trained_groups: The names of the groups that training saw, which `group_names` need not be.
     """
 
     panel: Panel
@@ -34,6 +35,7 @@ class Inputs:
     group_names: tuple[str, ...]
     trained_symbols: tuple[str, ...] = ()
     places: Int[np.ndarray, "dates stocks"] | None = None
+    trained_groups: tuple[str, ...] = ()
 
     @property
     def slots(self) -> tuple[int, ...]:

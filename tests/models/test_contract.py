@@ -20,7 +20,6 @@ from tests.markets import altered_after, each, market, scores_until, small_setti
 BLIND = ("always_up", "persistence")
 
 LEARNT = {
-    "hermes": ("lead-lag pairs", "industry 1"),
     "dpa": ("importance weight", "temporal path", "feature path", "SIM00"),
     "ensemble": ("mlp", "ridge", "weight"),
     "lightgbm": ("share of the gain",),

@@ -205,4 +205,5 @@ def _inputs(panel: Panel, features: Stack, data: ResolvedData, fitted: Preparati
         group_names=group_names,
         trained_symbols=fitted.symbols,
         places=places_of(panel),
+        trained_groups=tuple(sorted({name for own in fitted.groups.values() for name in own})),
     )
