@@ -8,7 +8,7 @@ import jax.numpy as jnp
 
 from benchmarks.forms import compare, normal, with_gradients
 from benchmarks.harness import main
-from jaxstock.kernels.circular import LONGEST_BY_MATRIX, circular_by_fft, circular_by_matrix
+from jaxstock.kernels.circular import circular_by_fft, circular_by_matrix
 
 
 def by_sum(signal, kernel):
@@ -30,9 +30,8 @@ def by_sum(signal, kernel):
 
 def comparisons(small):
     for window in (10,) if small else (10, 32, 100, 256):
-        kernels = [("matrix", circular_by_matrix), ("FFT", circular_by_fft)]
-        used_first = kernels if window <= LONGEST_BY_MATRIX else kernels[::-1]
-        forms = {k: with_gradients(f, 2) for k, f in (*used_first, ("direct sum", by_sum))}
+        kernels = {"FFT": circular_by_fft, "matrix": circular_by_matrix, "direct sum": by_sum}
+        forms = {title: with_gradients(kernel, 2) for title, kernel in kernels.items()}
         arguments = (normal(87, 11, window), normal(11, window) / window**0.5)
         yield compare(f"circular convolution, window {window:,}", forms, *arguments)
 

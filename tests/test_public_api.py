@@ -10,6 +10,7 @@ from pathlib import Path
 from unittest import mock
 
 import jaxstock
+from jaxstock import kernels
 from jaxstock.cli import flags
 from jaxstock.cli.main import COMMANDS
 from jaxstock.config.fields import options
@@ -20,10 +21,11 @@ from jaxstock.models.registry import MODELS, model_class
 from tests.markets import market
 
 PINNED = Path(__file__).with_name("public_api.txt")
-# What a user's own estimator is given, and what a config that `tune` wrote imports.
+# What a user's own estimator is given, what a config that `tune` wrote imports, and the kernels.
 ELSEWHERE = (
     *(f"jaxstock.data.samples:{name}" for name in ("Inputs", "Labels", "Samples")),
     "jaxstock.config.loading:import_file",
+    *(f"jaxstock.kernels:{name}" for name in kernels.__all__),
 )
 # Users get these, and never make them.
 RESULTS = ("Run", "Evaluation", "Comparison", "Audit", "Tuning", "Inputs", "Labels", "Samples")

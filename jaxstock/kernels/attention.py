@@ -4,6 +4,7 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
+from jaxstock.kernels.forms import tuned
 from jaxstock.kernels.xla_barriers import transpose
 
 Queries = Float[Array, "batch hidden queries"]
@@ -27,12 +28,6 @@ def attention_by_stock(queries: Tokens, keys: Tokens, values: Tokens, heads: int
 def attention_plain(queries: Queries, keys: Keys, values: Keys) -> Queries:
     """Each query's mean of the values, under a softmax of its products with the keys."""
     return values @ jax.nn.softmax(keys.mT @ queries, axis=1)
-
-
-@jax.custom_vjp
-def attention(queries: Queries, keys: Keys, values: Keys) -> Queries:
-    """The same as `attention_plain`."""
-    return _forward(queries, keys, values)[0]
 
 
 def _product(left: Array, right: Array) -> Array:
@@ -68,4 +63,4 @@ def _backward(saved: tuple[Array, ...], cotangent: Queries) -> tuple[Queries, Ke
     return keys @ d_logits, queries @ d_logits.mT, scaled @ weights.mT
 
 
-attention.defvjp(_forward, _backward)
+attention = tuned(_forward, _backward)(attention_plain)

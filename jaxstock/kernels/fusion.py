@@ -8,6 +8,8 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float
 
+from jaxstock.kernels.forms import instead_of, tuned
+
 Edges = Float[Array, "window edges hidden"]
 Pairs = Float[Array, "edges edges"]
 
@@ -18,10 +20,7 @@ FLOOR = 0.1
 def fuse_plain(
     edges: Edges, factor: Float[Array, "hidden hidden"], live: Bool[Array, " edges"]
 ) -> Edges:
-    """At each time step, D⁻¹ B D E: B is a softmax of inverse distances under Q = LᵀL.
-
-    `factor` is L, and D holds the row sums of B. An edge that is not live keeps its own value.
-    """
+    """The formula of `fuse`, as written."""
 
     def one(values: Float[Array, "edges hidden"]) -> Array:
         points = values @ factor.T
@@ -36,8 +35,18 @@ def fuse_plain(
         return jax.vmap(one)(edges)
 
 
+@instead_of(fuse_plain)
 def fuse(edges: Edges, factor: Float[Array, "hidden hidden"], live: Bool[Array, " edges"]) -> Edges:
-    """The same as `fuse_plain`, one time step at a time so that its matrices stay in the cache."""
+    """Message passing between edges, by their nearness under a learnt metric (Hermes, eq. 17-19).
+
+    At each time step, with E the [edges, hidden] values of the live edges and L the `factor`:
+
+        C[i, j] = 1 / (|L (E[i] - E[j])|² + 0.1), and C[i, i] = 0
+        B[i, j] = exp(C[i, j]) / Σ_k exp(C[k, j])
+        out = D⁻¹ B D E, where D is diagonal, with D[i, i] = Σ_j B[i, j]
+
+    An edge that is not `live` keeps its own value, and affects no other.
+    """
     chex.assert_shape(edges, (None, len(live), len(factor)))
     values = edges.astype(jnp.float32).mT
     points = _product(factor.astype(jnp.float32), values)
@@ -84,11 +93,6 @@ def _times(rows: Array, affinity: Pairs) -> Array:
     return rows + (_product(rows, affinity) if rows.ndim > 1 else _product(affinity, rows))
 
 
-@jax.custom_vjp
-def _propagate(points: Array, values: Array, links: Array) -> Array:
-    return _forward(points, values, links)[0]
-
-
 def _forward(points: Array, values: Array, links: Array) -> tuple[Array, tuple[Array, ...]]:
     def one(step: tuple[Array, Array]) -> tuple[Array, Array, Array]:
         affinity, _ = _affinity(step[0], links)
@@ -123,4 +127,7 @@ def _backward(saved: tuple[Array, ...], cotangent: Array) -> tuple[Array, Array,
     return d_points, d_values, None
 
 
-_propagate.defvjp(_forward, _backward)
+@tuned(_forward, _backward)
+def _propagate(points: Array, values: Array, links: Array) -> Array:
+    """One time step at a time, so that its matrices stay in the cache."""
+    return _forward(points, values, links)[0]

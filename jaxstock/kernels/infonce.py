@@ -15,10 +15,13 @@ def infonce(
     mask: Bool[Array, " samples"],
     temperature: float,
 ) -> Float[Array, ""]:
-    """log B + mean_i log(s(i, i') / sum_j s(i, j')), over the B samples in the mask.
+    """A lower bound, in nats, on the mutual information of two views (HCGNN, eq. 14-15).
 
-    s(i, j') = exp(first_i . second_j / temperature). This bounds the mutual information of the two
-    views from below, in nats (HCGNN, eq. 14-15). It is 0 for fewer than two samples.
+        s(i, j) = exp(first[i] · second[j] / temperature)
+        bound = log B + Σ_i log(s(i, i) / Σ_j s(i, j)) / B
+
+    Both sums run over the B samples in the `mask`. It is 0 for fewer than two. Its negative
+    is the loss.
     """
     chex.assert_equal_shape([first, second])
     first, second = _live(first, mask), _live(second, mask)

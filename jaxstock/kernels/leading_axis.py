@@ -11,6 +11,7 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
+from jaxstock.kernels.forms import tuned
 from jaxstock.kernels.xla_barriers import fenced
 
 Rows = Float[Array, "rows ..."]
@@ -46,36 +47,22 @@ def _row_totals(values: Rows) -> Float[Array, " rows"]:
     return values.reshape(len(values), -1).sum(axis=1)
 
 
-@jax.custom_vjp
+@tuned(lambda *pair: (_inner(*pair), pair), lambda pair, back: (pair[1] * back, pair[0] * back))
 def inner(left: Rows, right: Rows) -> Columns:
-    """`(left * right).sum(axis=0)`, for arrays of one shape."""
-    return _inner(left, right)
+    """For arrays of one shape."""
+    return (left * right).sum(axis=0)
 
 
-inner.defvjp(
-    lambda *pair: (inner(*pair), pair), lambda pair, back: (pair[1] * back, pair[0] * back)
-)
-
-
-@jax.custom_vjp
-def softmax(logits: Rows) -> Rows:
-    """`jax.nn.softmax(logits, axis=0)`."""
+def _softmax(logits: Rows) -> tuple[Rows, Rows]:
     wide = logits.astype(jnp.float32)
     weights = jnp.exp(wide - _highest(wide))
-    return (weights / _total(weights)).astype(logits.dtype)
+    output = (weights / _total(weights)).astype(logits.dtype)
+    return output, output
 
 
-def _softmax_backward(weights: Rows, cotangent: Rows) -> tuple[Rows]:
-    return (weights * (cotangent - _inner(weights, cotangent)),)
-
-
-softmax.defvjp(lambda logits: (softmax(logits),) * 2, _softmax_backward)
-
-
-@functools.partial(jax.custom_vjp, nondiff_argnums=(1,))
-def standardise(values: Rows, epsilon: float) -> Rows:
-    """Each column less its mean, over the root of its variance plus `epsilon`."""
-    return _standardise(values, epsilon)[0]
+@tuned(_softmax, lambda weights, back: (weights * (back - _inner(weights, back)),))
+def softmax(logits: Rows) -> Rows:
+    return jax.nn.softmax(logits, axis=0)
 
 
 def _standardise(values: Rows, epsilon: float) -> tuple[Rows, tuple[Rows, Array]]:
@@ -86,22 +73,25 @@ def _standardise(values: Rows, epsilon: float) -> tuple[Rows, tuple[Rows, Array]
     return output, (output, factor)
 
 
-def _standardise_backward(_: float, saved: tuple[Rows, Array], cotangent: Rows) -> tuple[Rows]:
+def _standardise_backward(saved: tuple[Rows, Array], cotangent: Rows, _: float) -> tuple[Rows]:
     output, factor = saved
     shared = (_total(cotangent) + output * _inner(cotangent, output)) / len(output)
     return (((cotangent - shared) * factor).astype(output.dtype),)
 
 
-standardise.defvjp(_standardise, _standardise_backward)
+@tuned(_standardise, _standardise_backward, static=1)
+def standardise(values: Rows, epsilon: float) -> Rows:
+    return (values - values.mean(axis=0)) * jax.lax.rsqrt(values.var(axis=0) + epsilon)
 
 
-@functools.partial(jax.custom_vjp, nondiff_argnums=(1,))
+@tuned(
+    lambda values, shape: (jax.lax.broadcast_in_dim(values, shape, (0,)), None),
+    lambda _, back, shape: (_row_totals(back),),
+    static=1,
+)
 def expand(values: Float[Array, " rows"], shape: tuple[int, ...]) -> Rows:
     """An array of this shape, each of whose rows is filled with one of the values."""
     return jax.lax.broadcast_in_dim(values, shape, (0,))
-
-
-expand.defvjp(lambda *given: (expand(*given), None), lambda _, __, back: (_row_totals(back),))
 
 
 def dense(kernel: Float[Array, "rows width"], values: Rows) -> Float[Array, "width ..."]:
@@ -109,11 +99,7 @@ def dense(kernel: Float[Array, "rows width"], values: Rows) -> Float[Array, "wid
     return (kernel.T @ values.reshape(len(values), -1)).reshape(-1, *values.shape[1:])
 
 
-@jax.custom_vjp
-def product(
-    left: Float[Array, "rows inner stocks"], right: Float[Array, "inner columns stocks"]
-) -> Float[Array, "rows columns stocks"]:
-    """A small matrix product for each stock."""
+def _product(left: Array, right: Array) -> Array:
     if len(right) > _LONGEST:
         return jnp.einsum("rin,icn->rcn", left, right)
     return _inner(left.swapaxes(0, 1)[:, :, None], right[:, None])
@@ -124,4 +110,9 @@ def _product_backward(saved: tuple[Array, Array], cotangent: Array) -> tuple[Arr
     return product(cotangent, right), product(left, cotangent)
 
 
-product.defvjp(lambda left, right: (product(left, right), (left, right)), _product_backward)
+@tuned(lambda *pair: (_product(*pair), pair), _product_backward)
+def product(
+    left: Float[Array, "rows inner stocks"], right: Float[Array, "inner columns stocks"]
+) -> Float[Array, "rows columns stocks"]:
+    """A small matrix product for each stock."""
+    return jnp.einsum("rin,icn->rcn", left, right)

@@ -7,6 +7,8 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float
 
+from jaxstock.kernels.forms import instead_of, tuned
+
 Edges = Float[Array, "window groups hidden"]
 
 # Half of it is an exponent, and exp(40) leaves float32 room for sums and gradients.
@@ -33,11 +35,20 @@ def moving_aggregation_plain(
     return jnp.einsum("pqwk,pwkh->pqh", weights, _patches(edges, patch))
 
 
+@instead_of(moving_aggregation_plain)
 def moving_aggregation(
     edges: Edges, live: Bool[Array, " groups"], patch: int
 ) -> Float[Array, "patch groups hidden"]:
-    """The same as `moving_aggregation_plain`, with fewer passes over the attention weights."""
+    """Each group's last patch attends to every patch of every live group (Hermes, eq. 9-13).
+
+    A patch is `patch` steps in a row, and the last one starts at s = window - patch. With E the
+    `edges`, for each position p in a patch and each group g:
+
+        a[w, k] = softmax of E[s + p, g] · E[w + p, k], over the starts w ≤ s and the live groups k
+        out[p, g] = Σ_w Σ_k a[w, k] E[w + p, k]
+    """
     chex.assert_shape(edges, (None, len(live), None))
+    chex.assert_scalar_in(patch, 1, len(edges))
     patches = _patches(edges, patch)
     bias = jnp.tile(jnp.where(live, 0, -1e30), patches.shape[1]).astype(edges.dtype)
     return _attend(patches[:, -1].mT, patches.reshape(patch, -1, edges.shape[-1]).mT, bias).mT
@@ -46,12 +57,6 @@ def moving_aggregation(
 def _patches(edges: Edges, patch: int) -> Float[Array, "patch patches groups hidden"]:
     count = len(edges) - patch + 1
     return jnp.stack([edges[position : position + count] for position in range(patch)])
-
-
-@jax.custom_vjp
-def _attend(queries: Array, keys: Array, bias: Array) -> Array:
-    """Attention in which the keys are also the values. All are [patch, hidden, count]."""
-    return _forward(queries, keys, bias)[0]
 
 
 def _outer(left: Array, right: Array) -> Array:
@@ -78,7 +83,8 @@ def _shift(queries: Array, keys: Array, bias: Array) -> Float[Array, "patch grou
 
 
 def _forward(queries: Array, keys: Array, bias: Array) -> tuple[Array, tuple[Array, ...]]:
-    weights = jnp.exp(_outer(queries, keys) + bias - _shift(queries, keys, bias)[..., None])
+    shift = _shift(*jax.lax.stop_gradient((queries, keys, bias)))
+    weights = jnp.exp(_outer(queries, keys) + bias - shift[..., None])
     # A row of ones makes the same product give the softmax's denominator.
     sums = (weights @ jnp.pad(keys, ((0, 0), (0, 1), (0, 0)), constant_values=1).mT).mT
     total = jnp.maximum(sums[:, -1:], 1e-30)
@@ -95,4 +101,7 @@ def _backward(saved: tuple[Array, ...], cotangent: Array) -> tuple[Array, Array,
     return (d_logits @ keys.mT).mT, queries @ d_logits + scaled @ weights, None
 
 
-_attend.defvjp(_forward, _backward)
+@tuned(_forward, _backward)
+def _attend(queries: Array, keys: Array, bias: Array) -> Array:
+    """Attention in which the keys are also the values. All are [patch, hidden, count]."""
+    return _forward(queries, keys, bias)[0]

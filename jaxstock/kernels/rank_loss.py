@@ -14,30 +14,40 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Bool, Float, Int
 
+from jaxstock.kernels.forms import instead_of
+
 Stocks = Float[Array, " stocks"]
 
 
 def rank_loss_dense(scores: Stocks, labels: Stocks, mask: Bool[Array, " stocks"]) -> Array:
-    """The mean over live pairs of max(0, -(p_i - p_j)(y_i - y_j)) (Hermes, eq. 23), as written."""
+    """The formula of `rank_loss`, as written."""
     chex.assert_equal_shape([scores, labels, mask])
-    scores, labels = jnp.where(mask, scores, 0), jnp.where(mask, labels, 0)
+    scores, labels = jnp.where(mask, scores, 0), jax.lax.stop_gradient(jnp.where(mask, labels, 0))
     hinge = jax.nn.relu(-(scores[:, None] - scores) * (labels[:, None] - labels))
     return jnp.where(mask[:, None] & mask, hinge, 0).sum() / _pairs(mask)
 
 
+@instead_of(lambda scores, labels, mask, order=None: rank_loss_dense(scores, labels, mask))
 def rank_loss(
     scores: Stocks,
     labels: Stocks,
     mask: Bool[Array, " stocks"],
     order: Int[Array, " stocks"] | None = None,
 ) -> Array:
-    """The same value as `rank_loss_dense`, and the same gradient with respect to the scores.
+    """The pairwise hinge on pairs that are ranked the wrong way round (Hermes, eq. 23).
+
+        loss = Σ_i Σ_j max(0, -(scores[i] - scores[j]) (labels[i] - labels[j])) / N²
+
+    Both sums run over the N stocks in the `mask`. It is exact, and takes N^1.5 operations. Labels
+    are constants: no gradient flows to them.
 
     `order` sorts the labels upwards, masked ones last. Labels never change in training, so it can
     be found ahead of time, which saves one of the two sorts.
     """
     chex.assert_rank(scores, 1)
     chex.assert_equal_shape([scores, labels, mask])
+    # A NumPy array cannot be indexed by a traced order.
+    scores, labels, mask = map(jnp.asarray, (scores, labels, mask))
     if order is None:
         order = _argsort(jax.lax.stop_gradient(jnp.where(mask, labels, jnp.inf)))
     live = mask[order]

@@ -5,6 +5,8 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
+from jaxstock.kernels.forms import instead_of, tuned
+
 Window = Float[Array, "stocks window features"]
 Kernel = Float[Array, "stride*features hidden"]
 Steps = Float[Array, "stocks steps hidden"]
@@ -16,6 +18,7 @@ def strided_convolution_plain(window: Window, kernel: Kernel) -> Steps:
     return window[:, length % (len(kernel) // features) :].reshape(stocks, -1, len(kernel)) @ kernel
 
 
+@instead_of(strided_convolution_plain)
 def strided_convolution(window: Window, kernel: Kernel) -> Steps:
     """The same as `strided_convolution_plain`, without ever transposing the window in memory."""
     stocks, length, features = window.shape
@@ -24,8 +27,7 @@ def strided_convolution(window: Window, kernel: Kernel) -> Steps:
     return _project(bars.reshape(-1, len(kernel), stocks), kernel)
 
 
-@jax.custom_vjp
-def _project(merged: Float[Array, "steps stride*features stocks"], kernel: Kernel) -> Steps:
+def _product(merged: Float[Array, "steps stride*features stocks"], kernel: Kernel) -> Steps:
     return (jnp.broadcast_to(kernel.T, (len(merged), *kernel.T.shape)) @ merged).transpose(2, 0, 1)
 
 
@@ -36,4 +38,4 @@ def _backward(saved: tuple[Array, Kernel], cotangent: Steps) -> tuple[Array, Ker
     return jnp.einsum("fh,tnh->tfn", kernel, by_step), (merged @ by_step).sum(axis=0)
 
 
-_project.defvjp(lambda *arguments: (_project(*arguments), arguments), _backward)
+_project = tuned(lambda *pair: (_product(*pair), pair), _backward)(_product)

@@ -7,6 +7,8 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float, Int
 
+from jaxstock.kernels.forms import instead_of, tuned
+
 Keys = Float[Array, "stocks hidden"]
 Values = Float[Array, "stocks width"]
 Mask = Bool[Array, " stocks"]
@@ -38,8 +40,17 @@ def top_n_attention_plain(
     return top_n_weights(queries, keys, mask, share) @ jnp.where(mask[:, None], values, 0)
 
 
+@instead_of(top_n_attention_plain)
 def top_n_attention(queries: Keys, keys: Keys, values: Values, mask: Mask, share: float) -> Values:
-    """The same as `top_n_attention_plain`, in blocks of rows: memory grows as N, not as N²."""
+    """Each stock attends to the `share` of stocks that suit it best (DPA-STIFormer, eq. 13).
+
+        l[i, j] = queries[i] · keys[j] / √hidden
+        out[i] = Σ_{j in T(i)} exp(l[i, j]) values[j] / Σ_{j in T(i)} exp(l[i, j])
+
+    T(i) holds the N stocks in the `mask` with the highest l[i, j], and all that tie with the last.
+    N is `share` times the stocks in the mask, rounded, and at least 1. `share` is a Python number.
+    Rows are taken in blocks, so memory grows with the stocks, and not with their square.
+    """
     chex.assert_equal_shape([queries, keys])
     chex.assert_equal_shape_prefix([keys, values, mask], 1)
     stocks, hidden = keys.shape
@@ -112,11 +123,6 @@ def _weights(logits: Array, threshold: Array, shift: Array) -> Array:
     return jnp.where(logits >= threshold[:, None], jnp.exp(logits - shift[:, None]), 0)
 
 
-@jax.custom_vjp
-def _attend(queries: Array, keys: Keys, values: Values, mask: Mask, count: Array) -> Array:
-    return _forward(queries, keys, values, mask, count)[0]
-
-
 def _forward(
     queries: Array, keys: Keys, values: Values, mask: Mask, count: Array
 ) -> tuple[Array, tuple[Array, ...]]:
@@ -157,4 +163,6 @@ def _backward(saved: tuple[Array, ...], cotangent: Array) -> tuple[Array, Array,
     return d_queries, d_keys.T, d_values.T, None, None
 
 
-_attend.defvjp(_forward, _backward)
+@tuned(_forward, _backward)
+def _attend(queries: Array, keys: Keys, values: Values, mask: Mask, count: Array) -> Array:
+    return _forward(queries, keys, values, mask, count)[0]

@@ -13,14 +13,16 @@ import jax
 from jax.experimental.xla_metadata import set_xla_metadata
 from jaxtyping import Array
 
+from jaxstock.kernels.forms import tuned
+
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 
 def fenced(function: Function) -> Function:
     """On a CPU, `function` with its arguments and results stored. It changes no value.
 
-    For use inside a `custom_vjp`, which can say what is fenced on the way back. The attribute that
-    it rests on is experimental, so a test checks that XLA still heeds it.
+    For use in the passes of a `tuned` function, which can say what is fenced on the way back. The
+    attribute that it rests on is experimental, so a test checks that XLA still heeds it.
     """
     compiled = jax.jit(function)
 
@@ -35,13 +37,15 @@ def fenced(function: Function) -> Function:
     return cast(Function, choose)
 
 
-@functools.partial(jax.custom_vjp, nondiff_argnums=(1,))
+def _transposed(values: Array, axes: tuple[int, ...]) -> tuple[Array, None]:
+    return fenced(lambda x: x.transpose(axes))(values), None
+
+
+def _transposed_back(_: None, cotangent: Array, axes: tuple[int, ...]) -> tuple[Array]:
+    return (transpose(cotangent, tuple(map(axes.index, range(len(axes))))),)
+
+
+@tuned(_transposed, _transposed_back, static=1)
 def transpose(values: Array, axes: tuple[int, ...]) -> Array:
-    """`values.transpose(axes)` as a pass of its own, in both directions."""
-    return fenced(lambda x: x.transpose(axes))(values)
-
-
-transpose.defvjp(
-    lambda values, axes: (transpose(values, axes), None),
-    lambda axes, _, back: (transpose(back, tuple(map(axes.index, range(len(axes))))),),
-)
+    """A transpose as a pass of its own, in both directions."""
+    return values.transpose(axes)

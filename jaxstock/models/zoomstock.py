@@ -4,7 +4,8 @@ Kim, Park, Hong and Kang, "Accurate Stock Movement Prediction via Multi-Scale an
 Modeling".
 """
 
-from typing import Any, ClassVar
+from functools import partial
+from typing import Any, ClassVar, Literal
 
 import flax.linen as nn
 import jax.numpy as jnp
@@ -34,7 +35,10 @@ class ZoomStock(nn.Module):
         circular: Convolve the weekly view with a filter as long as itself. False is ZoomStock-G.
         wrap: That filter wraps around. False pads with zeros, which is ZoomStock-C.
         fourier: Use the daily view's Fourier magnitudes. False is ZoomStock-F.
-        per_symbol: Learn an output bias for each symbol. One that is new gets none.
+        per_symbol: Learn an output bias for each symbol. One that is new gets none. Outside a run,
+            a symbol is a row of the window.
+        convolution: How the filter that wraps around is applied: through `jnp.fft`, or as a
+            circulant matrix. They differ only by rounding.
     """
 
     hidden: int = 16
@@ -48,6 +52,7 @@ class ZoomStock(nn.Module):
     wrap: bool = True
     fourier: bool = True
     per_symbol: bool = False
+    convolution: Literal["fft", "matrix"] = "fft"
 
     defaults: ClassVar[dict[str, Any]] = {"data.window": 46}
 
@@ -72,7 +77,7 @@ class ZoomStock(nn.Module):
         embedded = nn.LayerNorm(name="norm")(jnp.tanh(nn.Dense(self.hidden, name="embed")(pooled)))
         mixed = StockAttention(self.heads, self.dropout, name="across")(embedded, mask)
         scores = nn.Dense(1, kernel_init=nn.initializers.normal(0.02), name="output")(mixed)[:, 0]
-        return scores + self._biases()
+        return scores + self._biases(len(scores)) if self.per_symbol else scores
 
     @nn.nowrap
     def configure(self, config: Config, inputs: Inputs) -> "ZoomStock":
@@ -80,8 +85,8 @@ class ZoomStock(nn.Module):
             return self
         return _WithBiases(**options(self), slots=inputs.slots, known=len(inputs.trained_symbols))
 
-    def _biases(self) -> Float[Array, "#stocks"]:
-        return jnp.zeros(1)
+    def _biases(self, stocks: int) -> Float[Array, " stocks"]:
+        return self.param("stock_biases", nn.initializers.zeros, (stocks,))
 
     def _views(
         self, window: Float[Array, "stocks window features"], mask: Bool[Array, " stocks"]
@@ -99,7 +104,8 @@ class ZoomStock(nn.Module):
         if self.weekly:
             branches.append(self._convolve("weekly", weeks))
         if self.circular:
-            convolve = circular_convolve if self.wrap else padded_convolve
+            wrapping = partial(circular_convolve, method=self.convolution)
+            convolve = wrapping if self.wrap else padded_convolve
             branches.append(convolve(weeks, self._filters("circular", *weeks.shape[1:])))
         if self.fourier:
             branches.append(fourier_magnitudes(days))
@@ -115,9 +121,10 @@ class ZoomStock(nn.Module):
 
 
 class _WithBiases(ZoomStock):
+    """In a run, a bias follows its symbol to whichever row that has."""
+
     slots: tuple[int, ...] = ()
     known: int = 0
 
-    def _biases(self) -> Float[Array, " stocks"]:
-        biases = self.param("stock_biases", nn.initializers.zeros, (self.known,))
-        return jnp.append(biases, 0)[jnp.array(self.slots)]
+    def _biases(self, stocks: int) -> Float[Array, " stocks"]:
+        return jnp.append(super()._biases(self.known), 0)[jnp.array(self.slots)]

@@ -1,10 +1,12 @@
+from functools import partial
+
 import jax
 import numpy as np
 import pytest
 
 from benchmarks.circular_convolution import by_sum
+from jaxstock import JaxstockError
 from jaxstock.kernels.circular import (
-    circular_by_fft,
     circular_convolve,
     fourier_magnitudes,
     padded_convolve,
@@ -13,7 +15,11 @@ from jaxstock.kernels.circular import (
 
 @pytest.mark.parametrize(
     ("convolve", "window"),
-    [*((circular_convolve, n) for n in (1, 7, 10, 65)), (circular_by_fft, 7), (by_sum, 7)],
+    [
+        *((circular_convolve, n) for n in (1, 7, 10, 65)),
+        (partial(circular_convolve, method="matrix"), 7),
+        (by_sum, 7),
+    ],
 )
 def test_value_and_gradients_match_the_definition(convolve, window):
     random = np.random.default_rng(0)
@@ -35,6 +41,20 @@ def test_value_and_gradients_match_the_definition(convolve, window):
         run(signal, kernel, weights), (value, by_signal, by_kernel), strict=True
     ):
         np.testing.assert_allclose(got, wanted, atol=3e-5)
+
+
+def test_the_fft_is_the_default_and_the_matrix_a_choice():
+    def program(**how):
+        return str(jax.make_jaxpr(partial(circular_convolve, **how))(np.ones(10), np.ones(10)))
+
+    assert "fft" in program() and "fft" not in program(method="matrix")
+    with pytest.raises(JaxstockError, match="matrix"):
+        program(method="matrx")
+
+
+def test_a_signal_of_whole_numbers_is_not_rounded():
+    found = circular_convolve(np.array([1, 2, 3]), np.array([0, 0.5, 0]))
+    np.testing.assert_allclose(found, [1.5, 0.5, 1], atol=1e-6)
 
 
 @pytest.mark.parametrize("taps", [1, 3, 6, 9])

@@ -2,8 +2,10 @@ from types import SimpleNamespace
 
 import jax
 import numpy as np
+import pandas as pd
 import pytest
 
+import jaxstock
 from jaxstock.errors import JaxstockError
 from jaxstock.models.zoomstock import ZoomStock
 from tests.models import direction_reference as reference
@@ -68,6 +70,47 @@ def test_a_bias_follows_its_symbol_and_a_new_symbol_has_none():
     params = random_params(biased)
     added = live_scores(biased, params) - live_scores(ZoomStock(hidden=4), params)
     np.testing.assert_allclose(added, [*params["stock_biases"][[2, 0]], 0, 0], atol=1e-5)
+
+
+def test_outside_a_run_each_row_has_its_bias():
+    biased = ZoomStock(hidden=4, per_symbol=True)
+    params = random_params(biased)
+    added = live_scores(biased, params) - live_scores(ZoomStock(hidden=4), params)
+    np.testing.assert_allclose(added, params["stock_biases"][MASK], atol=1e-5)
+
+
+def test_the_filter_wraps_through_the_fft_unless_the_matrix_is_chosen():
+    default, by_matrix = ZoomStock(hidden=4), ZoomStock(hidden=4, convolution="matrix")
+    params = random_params(default)
+    for model in (default, by_matrix):
+        program = jax.make_jaxpr(model.apply)({"params": params}, WINDOW, MASK, GROUPS)
+        assert ("fft" in str(program)) == (model is default)
+    np.testing.assert_allclose(*(live_scores(m, params) for m in (default, by_matrix)), atol=1e-5)
+
+
+def periodic_market(stocks=24, bars=900):
+    """A return echoes that of 21 bars before, and is higher after a strong swing of 5 bars."""
+    moves = np.random.default_rng(0).normal(size=(bars, stocks))
+    wave = np.exp(2j * np.pi * np.arange(10) / 5) / 10**0.5
+    for bar in range(21, bars):
+        moves[bar] += 0.5 * moves[bar - 21] + np.abs(wave @ moves[bar - 10 : bar]) - 1.1
+    close = 100 * np.cumprod(1 + 0.005 * moves, axis=0)
+    symbols = tuple(f"SIM{i}" for i in range(stocks))
+    dates = pd.bdate_range("2018-01-01", periods=bars)
+    return jaxstock.Panel(dates, symbols, {"close": close}, simulated=True)
+
+
+def test_it_finds_periodic_patterns_that_its_daily_view_and_the_mlp_miss():
+    def judged(model):
+        settings = {"data.features": ("zoom_close",), "train.epochs": 6}
+        run = jaxstock.fit(periodic_market(), model, task="direction", quiet=True, **settings)
+        test = run.metrics["test"]["model"]
+        return test["auc"], test["auc_se"]
+
+    whole, error = judged(ZoomStock())
+    for rival in (ZoomStock(weekly=False, circular=False), "mlp"):
+        area, its_error = judged(rival)
+        assert whole - area > 3 * np.hypot(error, its_error)
 
 
 @pytest.mark.parametrize(
