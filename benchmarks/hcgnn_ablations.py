@@ -13,7 +13,7 @@ import numpy as np
 import jaxstock
 from jaxstock.evaluation.forecast import compare
 
-SIZE = {"seeds": 3, "train.epochs": 4, "train.steps": 100}
+SIZE = {"seeds": 3, "train.epochs": 4, "train.steps": 50}
 VARIANTS = {
     "whole": {},
     "price alone": {"gap": False, "change_point": False, "average": False},

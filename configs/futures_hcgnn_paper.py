@@ -1,8 +1,9 @@
-"""HCGNN on Chinese futures by its paper's recipe: no lags in the graph, no fade, no averaging.
+"""HCGNN on Chinese futures by its paper's recipe: squared error, and no lags, fade or averaging.
 
     jaxstock run --config futures_hcgnn_paper.py
 
-The paper's own data is not public. docs/results.md says what to expect.
+The penalties keep their default of 1, since the paper's 1e-5 is too small to act. The paper's own
+data is not public. docs/results.md says what to expect.
 """
 
 from jaxstock import BacktestConfig, Config, DataConfig, TrainConfig
@@ -13,6 +14,6 @@ def get_config() -> Config:
     return Config(
         model=HCGNN(lags=0, fade=0),
         data=DataConfig(name="futures"),
-        train=TrainConfig(average_epochs=0),
+        train=TrainConfig(loss="mse", average_epochs=0),
         backtest=BacktestConfig(rebalance=2),
     )

@@ -13,7 +13,6 @@ import pandas as pd
 from jaxtyping import Array, Bool, Float
 
 from jaxstock.config import Config
-from jaxstock.config.fields import options
 from jaxstock.data.samples import Inputs
 from jaxstock.errors import require, require_positive
 from jaxstock.kernels.spectral import spectral_filter
@@ -47,10 +46,13 @@ class HCGNN(nn.Module):
         importance: What a parameter's importance is the gradient of: mutual information, or the
             task's loss.
         trunk_penalty: Weight of the penalty on moving the graph and the blocks (the paper's λ1).
+            At 1, its gradient is about as large as a task's own. The paper's 1e-5 does nothing.
         head_penalty: The same for the heads (λ2).
-        task_steps: Optimiser steps that each task takes on each batch.
+        task_steps: Optimiser steps that each task takes on each batch. The first starts at the
+            anchor of the task before, so it takes two for that task's penalty to act.
         noise: Deviation of the noise that makes a window's second view for InfoNCE.
         temperature: InfoNCE's temperature.
+        horizon: Prices to forecast. Unset, it is a run's `data.horizon`, and 1 outside a run.
     """
 
     attention: int = 32
@@ -67,21 +69,19 @@ class HCGNN(nn.Module):
     gap: bool = True
     average: bool = True
     importance: Literal["information", "loss"] = "information"
-    trunk_penalty: float = 1e-5
-    head_penalty: float = 1e-5
-    task_steps: int = 1
+    trunk_penalty: float = 1.0
+    head_penalty: float = 1.0
+    task_steps: int = 2
     noise: float = 0.3
     temperature: float = 0.1
-
-    # Prices to forecast. Not a field, and so no flag: a run sets it.
-    horizon = 1
+    horizon: int | None = None
 
     learner: ClassVar[str] = "continual"
     defaults: ClassVar[Mapping[str, Any]] = {
         "data.window": 16,
         "train.epochs": 30,
         "train.batch": 16,
-        "train.steps": 100,
+        "train.steps": 50,
         "train.learning_rate": 1e-3,
         "train.rate_decay": 0.7,
         "train.decay_epochs": 5,
@@ -90,7 +90,7 @@ class HCGNN(nn.Module):
 
     def __post_init__(self) -> None:
         require_positive(self, "model", "attention", "blocks", "width", "channels", "order")
-        require_positive(self, "model", "taps", "hidden", "task_steps", "temperature")
+        require_positive(self, "model", "taps", "hidden", "task_steps", "temperature", "horizon")
         for name in ("lags", "fade", "trunk_penalty", "head_penalty", "noise"):
             require(getattr(self, name) >= 0, f"model.{name}", "0 or more")
         super().__post_init__()
@@ -107,7 +107,7 @@ class HCGNN(nn.Module):
         self.filters = [
             SpectralBlock(self.channels, self.order, self.taps) for _ in range(self.blocks)
         ]
-        self.heads = Heads(self.hidden, self.tasks, self.horizon)
+        self.heads = Heads(self.hidden, self.tasks, self.horizon or 1)
 
     def __call__(self, window: Window, mask: Mask, groups: Array) -> dict[str, Array]:
         return self.encode(window, mask)[1]
@@ -145,12 +145,13 @@ class HCGNN(nn.Module):
 
     @nn.nowrap
     def configure(self, config: Config, inputs: Inputs) -> "HCGNN":
-        fields: dict[str, Any] = {**options(self), "horizon": config.data.horizon}
-        return _InRun(**fields)
-
-
-class _InRun(HCGNN):
-    horizon: int = 1
+        horizon = config.data.horizon
+        require(
+            self.horizon in (None, horizon),
+            "model.horizon",
+            f"unset, or --data.horizon, which is {horizon}",
+        )
+        return self.clone(horizon=horizon)
 
 
 class AttentionGraph(nn.Module):

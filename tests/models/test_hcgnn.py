@@ -2,6 +2,7 @@ import jax
 import numpy as np
 import pytest
 
+from jaxstock import Config, DataConfig
 from jaxstock.errors import JaxstockError
 from jaxstock.models.hcgnn import HCGNN
 from jaxstock.training.continual import information, parameter_importance
@@ -60,6 +61,15 @@ def test_a_task_finds_the_trunk_and_its_own_head_important_even_with_one_class()
         heads = found.pop("heads")
         assert all(total > 0 for total in jax.tree.leaves(found))
         assert {head for head, own in heads.items() if own["kernel"] != 0} == {"shared", name}
+
+
+def test_the_horizon_is_an_option_which_a_run_sets_or_checks():
+    for network, horizon in ((HCGNN(**SMALL), 1), (HCGNN(**SMALL, horizon=15), 15)):
+        assert jax.eval_shape(batched(network), WINDOWS, MASKS)["score"].shape == (3, 4, horizon)
+    config = Config(data=DataConfig(horizon=5))
+    assert HCGNN().configure(config, None) == HCGNN(horizon=5).configure(config, None)
+    with pytest.raises(JaxstockError, match=r"model.horizon.*data.horizon, which is 5"):
+        HCGNN(horizon=15).configure(config, None)
 
 
 def test_a_bad_option_names_its_flag():

@@ -73,8 +73,6 @@ def lead_lag(tmp_path_factory):
     """Fits HCGNN on a simulated market, into a named folder."""
     panel, root = simulate_futures(pairs=1, days=10), tmp_path_factory.mktemp("hcgnn")
     model = {"blocks": 1, "width": 2, "channels": 8, "hidden": 16, "attention": 8}
-    # Large enough that lost importances would change the result.
-    model |= {"trunk_penalty": 10.0, "head_penalty": 10.0}
 
     def run(name, epochs, **fields):
         train = {"epochs": epochs, "learning_rate": 0.005}
