@@ -7,6 +7,7 @@ import jaxstock
 from benchmarks.evaluation import reversal_scores
 from jaxstock.data.datasets import load_dataset
 from jaxstock.evaluation.cross_section import quantile_returns
+from jaxstock.evaluation.diagnostics import shift_warnings
 from tests.evaluation.markets import as_table, informed, random_walk
 
 # Their own use of pandas is not under test.
@@ -60,4 +61,4 @@ def test_empyrical_agrees(result):
 def test_the_reversal_on_nyse_has_its_known_ic(nyse):
     found = nyse.metrics["test"]["model"]
     assert (round(found["ic"], 4), found["bars"]) == (0.0216, 237)
-    assert not nyse.warnings
+    assert not shift_warnings(nyse.scored) and "hindsight" in nyse.warnings[0]

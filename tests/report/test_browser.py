@@ -55,6 +55,6 @@ def test_the_report_fits_a_desktop_and_a_phone(tmp_path):
     assert (desktop["columns"], phone["columns"]) == (2, 1)
     for view in (desktop, phone):
         assert view["overflow"] == view["fetched"] == 0
-        assert len(view["charts"]) == 10
+        assert len(view["charts"]) == 13
         assert min(view["charts"]) > 290
         assert view["headings"][0] == "Verdict"

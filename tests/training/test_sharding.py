@@ -14,7 +14,7 @@ from jaxstock.pipeline.execution import plan
 from jaxstock.pipeline.fitters import score
 from jaxstock.pipeline.folds import fitter_of, make_samples
 from jaxstock.pipeline.prices import prepare
-from jaxstock.pipeline.settings import configure
+from jaxstock.pipeline.settings import configure, resolve
 from jaxstock.training.epoch import make_program
 from jaxstock.training.feed import make_feed
 from jaxstock.training.sharding import layout_of, one_device
@@ -115,7 +115,7 @@ def test_each_device_holds_only_its_own_stocks():
     [({"seeds": 5}, "seeds"), ({"train.batch": 4}, "dates"), ({"seeds": 3}, "stocks")],
 )
 def test_left_to_choose_it_splits_what_there_is_enough_of(fields, split):
-    assert layout_of(configure("mlp", devices=4, **fields)).parts(split) == 4
+    assert layout_of(resolve(configure("mlp", devices=4, **fields))).parts(split) == 4
     assert layout_of(configure("mlp", **fields)) == one_device()
 
 
