@@ -48,10 +48,15 @@ class Runs:
 
     def carried_over(self) -> str:
         """Which runs' summaries were made from the first release's page, if any."""
-        new = [f"`{run}`" for run, own in self.summaries.items() if own.measured != CARRIED_OVER]
-        if len(new) == len(self.summaries):
-            return ""
-        return f"All runs but {', '.join(new)}" if new else "All runs"
+        old = {run for run, own in self.summaries.items() if own.measured == CARRIED_OVER}
+        first = [run for run in self.summaries if run.startswith("csi300") or run in plan.TRADE]
+        new = [f"`{run}`" for run in self.summaries if run not in {*old, *first}]
+        which = (
+            "From [Ranking from the close](#ranking-from-the-close) on, all runs"
+            if first
+            else "All runs"
+        )
+        return (f"{which} but {', '.join(new)}" if new else which) if old else ""
 
     def declared(self, name: str) -> list[Cells]:
         return plan.TABLES[name].cells(self.summaries)

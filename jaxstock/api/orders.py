@@ -2,6 +2,7 @@
 
 import dataclasses
 import os
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,7 @@ from jaxstock.api.run import Run, load, with_own_code
 from jaxstock.config import BacktestConfig, Resolved
 from jaxstock.config.fields import fill
 from jaxstock.data import readers
+from jaxstock.data.features.trailing import carry
 from jaxstock.data.panel import Panel, stamp
 from jaxstock.data.readers import placing
 from jaxstock.errors import JaxstockError
@@ -84,6 +86,18 @@ def plan(
 
     backtest = _rules(run, config)
     table, about = _scores(run, config, panel, backtest)
+    if "factor" in panel.fields and "adj_close" not in panel.fields:
+        source = prices if prices is not None else reading.get("path", config.data.path)
+        if (
+            isinstance(source, str | os.PathLike)
+            and Path(source, "calendars").expanduser().is_dir()
+        ):
+            panel = _unadjusted(panel)
+        else:
+            notes.append(
+                "The prices have a column named factor. If they are adjusted by it, as Qlib's are, "
+                "these numbers of shares are wrong: give the unpacked Qlib folder itself."
+            )
     rows = np.flatnonzero(panel.dates.isin(table["date"]))
     today, newest = pd.Timestamp.now(), panel.dates[-1]
     past = date is not None or today - newest > _HISTORY
@@ -103,6 +117,14 @@ def plan(
     notes += [f"The model last learnt from bars up to {about['learnt_until']}."]
     said = dict.fromkeys((*notes, *found.notes, *about["notes"], *about["health"]))
     return dataclasses.replace(found, notes=tuple(said))
+
+
+def _unadjusted(panel: Panel) -> Panel:
+    """A Qlib folder's prices are those of the exchange times its `factor`."""
+    factor = np.nan_to_num(carry(np.where(panel["factor"] > 0, panel["factor"], np.nan)), nan=1)
+    powers = {"open": -1, "high": -1, "low": -1, "close": -1, "volume": 1}
+    raw = {name: values * factor ** powers.get(name, 0) for name, values in panel.fields.items()}
+    return dataclasses.replace(panel, fields=raw | {"adj_close": panel["close"]})
 
 
 def _rules(run: Run, config: Resolved) -> BacktestConfig:

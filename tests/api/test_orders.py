@@ -85,3 +85,16 @@ def test_a_forecast_run_gives_orders_too():
     moves = run.predict().groupby("symbol")["score"].last() - last
     table = run.orders().set_index("symbol")
     assert len(table) and (np.sign(table["shares"]) == np.sign(moves[table.index])).all()
+
+
+def test_a_qlib_folders_orders_are_at_the_exchanges_prices(tmp_path):
+    (tmp_path / "calendars").mkdir()
+    (tmp_path / "calendars/day.txt").write_text("\n".join(PANEL.dates.astype(str)))
+    for symbol, closes in PANEL.wide().items():
+        (folder := tmp_path / "features" / symbol).mkdir(parents=True)
+        for name, values in {"close": closes / 40, "factor": 0 * closes + 1 / 40}.items():
+            np.append(0, values).astype("<f4").tofile(folder / f"{name}.day.bin")
+    settings = {"data.features": "return_1", "backtest.top_k": 2, "quiet": True}
+    table = jaxstock.fit(tmp_path, "ridge", **settings).orders(cash=1e6)
+    np.testing.assert_allclose(table["price"], PANEL.wide().iloc[-1][table["symbol"]], rtol=1e-5)
+    assert (table["shares"] * table["price"]).sum() == pytest.approx(1e6, rel=0.01)
