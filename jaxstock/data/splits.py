@@ -119,8 +119,12 @@ def walk_forward(edges: Edges, walk: WalkConfig) -> list[Edges]:
     length = int((edges[3] - edges[2]).min())
     if walk.folds > max(length, 1):
         raise JaxstockError(f"--walk.folds {walk.folds} is more than the {length} test bars.")
-    moves = np.array([[walk.mode == "rolling"], [1], [1], [0]])
-    return [edges + moves * (fold * length // walk.folds) for fold in range(walk.folds)]
+    return [moved(edges, fold * length // walk.folds, walk) for fold in range(walk.folds)]
+
+
+def moved(edges: Edges, bars: int, walk: WalkConfig) -> Edges:
+    """The edges of a fold that is fitted so many bars later. The test's end stays."""
+    return edges + bars * np.array([[walk.mode == "rolling"], [1], [1], [0]])
 
 
 def pooled_edges(edges: Edges) -> Edges:

@@ -3,6 +3,7 @@
 import contextlib
 import dataclasses
 import os
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -44,14 +45,13 @@ def pinned(name: Any) -> Any:
     return str(Path(name).expanduser().absolute()) if is_file else name
 
 
-def files_read(data: SourceConfig, *others: Any) -> list[Any]:
-    """The files that `load_panel` opens for this source, with `others`."""
+def files_read(data: DataConfig, *others: Any) -> Iterator[Any]:
+    """The files that `load_panel` opens for this source, with `others`. A folder is listed last."""
     from jaxstock.data.readers import input_files
 
-    named = (data.groups, getattr(data, "universe", None), *data.extra, *others)
+    yield from (data.path, data.groups, data.universe, *data.extra, *others)
     with contextlib.suppress(JaxstockError):  # Reading will say what is wrong with the path.
-        named += tuple(input_files(data.path)) if data.path else ()
-    return [data.path, *named]
+        yield from input_files(data.path) if data.path else ()
 
 
 def with_source(data: DataConfig, prices: Any) -> tuple[DataConfig, Any]:

@@ -12,7 +12,7 @@ from jaxstock.config.fields import override
 from jaxstock.data.inputs.preparation import Preparation, make_inputs
 from jaxstock.data.panel import Panel
 from jaxstock.data.samples import Arrays, at_rows, rows_of
-from jaxstock.data.splits import Edges, assign
+from jaxstock.data.splits import Edges, assign, moved
 from jaxstock.pipeline import folds
 from jaxstock.pipeline.execution import (
     Cells,
@@ -78,8 +78,7 @@ def extend(
 
 def _moved(edges: Edges, end: int, config: Resolved) -> Edges:
     """The edges of a fold whose validation, as long as the first's, ends before the bar `end`."""
-    step = end - edges[2].max()
-    return edges + step * np.array([[config.walk.mode == "rolling"], [1], [1], [0]])
+    return moved(edges, end - edges[2].max(), config.walk)
 
 
 def _stored(record: Record, split: str, panel: Panel, labels: Arrays) -> Part:

@@ -126,7 +126,9 @@ def refuse_inputs(
 ) -> None:
     """Stop if writing the file `out`, or a result of this kind in it, would replace an input."""
     written = [Path(out, name) for name in kind.files] if kind else [Path(out)]
-    existing = [path for path in written if path.exists()]
+    # Going through the inputs may mean listing a large folder.
+    if not (existing := [path for path in written if path.exists()]):
+        return
     for read in (Path(item) for item in inputs if isinstance(item, str | os.PathLike)):
         if os.path.exists(read) and any(path.samefile(read) for path in existing):  # noqa: PTH110
             raise JaxstockError(
