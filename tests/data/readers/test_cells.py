@@ -176,7 +176,7 @@ GOOD = "date,open,close\n2021-03-01,1.5,2.5\n2021-03-02,1.5,2.5\n"
         (bytes(range(256)) * 4, "binary"),
         ("<!DOCTYPE html><p>Too many requests", "web page"),
         (GOOD + "2021-03-03,1.", "truncated.*line 4"),
-        (gzip.compress(GOOD.encode())[:-9], "cut short"),
+        (gzip.compress(GOOD.encode(), mtime=0)[:-9], "cut short"),
         (b"PK\x03\x04 and no more", "cut short"),
         (b"PAR1 and no more", "cut short"),
         (GOOD + "2021-02-30,1.5,2.5\n", 'line 4: "2021-02-30"'),
