@@ -18,9 +18,12 @@ CARRIED_OVER = "jaxstock 0.1.0 as released; carried over from its results page, 
 
 def render(summaries: Mapping[str, Summary], outdated: Collection[str]) -> str:
     runs = Runs({name: summaries[name] for name in plan.runs() if name in summaries}, outdated)
-    text = Path(__file__).with_name("page.md.jinja").read_text("utf-8")
-    template = jinja2.Template(text, undefined=jinja2.StrictUndefined, keep_trailing_newline=True)
-    return template.render(runs=runs, plan=plan, table=table)
+    templates = jinja2.Environment(
+        loader=jinja2.FileSystemLoader(Path(__file__).parent),
+        undefined=jinja2.StrictUndefined,
+        keep_trailing_newline=True,
+    )
+    return templates.get_template("page.md.jinja").render(runs=runs, plan=plan, table=table)
 
 
 def table(rows: Iterable[Cells]) -> str:

@@ -3,7 +3,9 @@
 from typing import Any
 
 from results.columns import BENCHMARK, Row, Table, against, figure, ic_by_year
+from results.studies import direction, dpa, forecast, hermes
 
+STUDIES = (hermes, dpa, direction, forecast)
 MARKETS = {"nasdaq": "NASDAQ", "nyse": "NYSE", "sp500": "S&P 500"}
 RANKERS = (
     "ensemble",
@@ -102,7 +104,7 @@ TABLES: dict[str, Table] = {
         (figure("test IC", "ic", ".4f"), against("difference", "csi300_mlp"), *_RELATIVE),
         heading="`csi300_mlp.py`",
     ),
-}
+} | {name: table for study in STUDIES for name, table in study.TABLES.items()}
 
 # The models to beat have as many seeds as the headline configs; the side runs have fewer.
 SIMPLE = ("mlp", "gated_mlp", "lightgbm")
@@ -142,4 +144,4 @@ def runs() -> dict[str, dict[str, Any]]:
             base = {"config": "nasdaq_hermes_leaky", "model": model, "seeds": _SEEDS}
             plan[f"nasdaq_{model}_{features}"] = base | {"data.features": (features,)}
     plan["nasdaq_hermes_paper"] = {"config": "nasdaq_hermes_paper", "seeds": _SEEDS}
-    return plan
+    return plan | {name: run for study in STUDIES for name, run in study.RUNS.items()}
