@@ -13,6 +13,8 @@ An **estimator**: anything with the `fit` and `predict` below.
 Either kind may also have:
 
 - `defaults`, a class variable of dotted config fields that fills those the user left unset.
+- `before`, a class variable with the value that each newer option had before it existed, where
+  that is not its default. A stored run that lacks the option gets this value.
 - `configure(config, inputs)`, which returns the model with the options that follow from the run,
   such as the number of outputs.
 - `tables(learnt, inputs)`, which returns titled DataFrames for the report. An estimator's `learnt`

@@ -14,7 +14,7 @@ from jaxstock.config import Config
 from jaxstock.config.fields import options, override
 from jaxstock.config.loading import MODULE_PREFIX
 from jaxstock.models.ensemble import Ensemble
-from jaxstock.models.registry import registered_name
+from jaxstock.models.registry import model_class, registered_name
 from jaxstock.pipeline.settings import configure
 
 NOT_STORED = "<not stored>"
@@ -54,7 +54,8 @@ def _decode_model(stored: Mapping[str, Any]) -> Any:
     if stored["name"] == "ensemble":
         members = tuple(map(_decode_model, stored["options"]["members"]))
         return Ensemble(**stored["options"] | {"members": members})
-    return configure(stored["name"], **_dotted(stored)).model
+    fields = getattr(model_class(stored["name"]), "before", {}) | stored["options"]
+    return configure(stored["name"], **{f"model.{key}": v for key, v in fields.items()}).model
 
 
 def _encode_model(model: Any) -> dict[str, Any]:
@@ -101,7 +102,3 @@ def title_of(thing: Any) -> str:
     if isinstance(thing, OwnCode):
         return thing.title
     return str(getattr(thing, "__qualname__", type(thing).__qualname__))
-
-
-def _dotted(model: Mapping[str, Any]) -> dict[str, Any]:
-    return {f"model.{name}": value for name, value in model["options"].items()}

@@ -1,0 +1,1 @@
+"""Each paper's idea on a simulated market where the answer is known."""
