@@ -14,55 +14,72 @@ StrategyName = Literal[
 
 @dataclass(frozen=True)
 class BacktestConfig:
-    """How scores are traded.
+    """How the scores are traded, in the backtest and in orders.
+
+    Costs are in basis points (bps), which are hundredths of a percent.
 
     Attributes:
-        strategy: Long the top quantile and short the bottom one; long the top K; the same with
-            few replacements; long and short the K largest predicted moves above a threshold;
-            Qlib's rule for few replacements; or the best balance of return, risk and costs. By
-            default the first, unless `top_k`, `drop` or `threshold` is given.
-        top_k: Symbols to hold. By default a tenth of them, at most 50; 10 for threshold.
-        drop: Most holdings that top_k_drop or topk_dropout replaces at a rebalance. By default a
-            tenth of K.
-        quantiles: Parts to cut the symbols into by score. By default 5.
-        threshold: The predicted return that a position needs, up or down. By default 0.001.
-        fill: The price at which a bar's scores are traded. By default where the labels start, if
-            that is after the close; else the next open. Without opens, the next close, or for
-            monthly bars the same close.
-        rebalance: Bars between trades. By default the horizon; 1 for optimised.
-        cost_bps: Cost of every purchase and sale, in basis points of its value.
-        borrow_bps: Yearly fee on short positions, in basis points of their value.
-        delist_after: Bars without a price after which a holding counts as delisted. By default a
-            month's, or a year's while the universe lists it. Without this or `delist_return`,
-            topk_dropout keeps such a holding, as Qlib does.
-        delist_return: The return on its last price at which a delisted holding exits, such as -0.3.
-        bars_per_year: The year's length. By default it follows the bar size: 252 for daily bars.
-        limit: No trade in a symbol that has moved this far, up or down, on the bar of the fill,
-            such as 0.095.
-        benchmark: What returns are compared with: a symbol of the prices, or a file of its own.
-            It is never ranked.
-        buy_bps: Cost of a purchase, in place of `cost_bps`. It is added to estimated costs.
-        sell_bps: The same for a sale.
-        costs: Flat rates, or each symbol's own spread and market impact, estimated from its
-            trailing bars. By default flat.
-        capital: The money at the start, in the prices' currency, for market impact and
-            `max_volume`. By default a million.
-        lot: Orders are multiples of this many shares. By default 1.
-        long_only: Whether optimised is long only, or long and short and neutral to the market. By
-            default long only if there is a benchmark.
-        risk_aversion: How much optimised gives up to lower its variance. By default 35 if long
-            only, else half the number of symbols, at least 35.
-        trade_aversion: How many times its cost a trade of optimised must be expected to earn. By
-            default it is chosen on validation data, or 1 without any.
-        holding_bars: The bars over which optimised expects a position to earn its cost. By default
-            it is chosen on validation data, or 3 without any; at least the bars between trades.
-        max_weight: The largest position of optimised, as a share of equity. By default 0.04 if
-            long only, else 0.01; more among few symbols.
-        max_group: The largest net weight of optimised in any one group.
-        leverage: The most that optimised holds, long plus short, over equity. By default 1.
-        max_turnover: The most that optimised buys plus sells on a bar, over equity.
-        max_volume: The largest trade of optimised, as a share of the symbol's usual volume in a
-            bar. By default 0.1 with estimated costs, else none.
+        strategy: The rule that turns scores into positions. long_short buys the top quantile and
+            shorts the bottom one. top_k holds the K best. top_k_drop does so but replaces only a
+            few at a time, and topk_dropout is Qlib's version of that. threshold trades the K
+            largest predicted moves, up or down. optimised balances expected return, risk and costs.
+            The default is long_short, unless you give `top_k`, `drop` or `threshold`.
+        top_k: K, the number of symbols to hold. By default it is a tenth of the symbols and at most
+            50, or 10 for the threshold strategy.
+        drop: The largest number of holdings that top_k_drop or topk_dropout replaces at a
+            rebalance. By default it is a tenth of K.
+        quantiles: The number of equal parts into which the symbols are sorted by score. By default
+            it is 5.
+        threshold: The smallest predicted return, up or down, on which the threshold strategy
+            trades. By default it is 0.001.
+        fill: The price at which orders are filled. By default it is the price at which the labels
+            start if that comes after the close, and otherwise the next open. Data without opens is
+            filled at the next close, or at the same close if its bars are monthly.
+        rebalance: The number of bars between rebalances. By default it is the horizon, or 1 for the
+            optimised strategy.
+        cost_bps: The cost of every purchase and sale, in basis points of its value.
+        borrow_bps: The yearly fee for borrowing shares to sell short, in basis points of their
+            value.
+        delist_after: The number of bars without a price after which a holding counts as delisted.
+            By default it is a month of bars, or a year while the universe still lists the symbol.
+            As in Qlib, topk_dropout keeps such a holding unless you give this or `delist_return`.
+        delist_return: The return on its last price at which a delisted holding is closed, such as
+            -0.3.
+        bars_per_year: The number of bars in a year, for annual figures. By default it follows from
+            the dates, and is 252 for daily bars.
+        limit: The exchange's price limit, such as 0.095 for a limit of 10%. A symbol that has moved
+            this far, up or down, is not traded on that bar.
+        benchmark: The index to compare returns with, as a symbol among the prices or a file of its
+            own. It is never ranked or held.
+        buy_bps: The cost of a purchase in basis points, instead of `cost_bps`. With estimated costs
+            it is added to them as a fee.
+        sell_bps: The cost of a sale in basis points, instead of `cost_bps`. With estimated costs it
+            is added to them as a fee.
+        costs: Charge every trade the same rate (flat, the default), or estimate each symbol's
+            bid-ask spread and market impact from its recent bars (estimated).
+        capital: The starting capital, in the currency of the prices. Market impact and `max_volume`
+            depend on it. By default it is a million.
+        lot: The lot size: orders are multiples of this many shares. By default it is 1.
+        long_only: Whether the optimised strategy only buys (true), or is long and short and neutral
+            to the market (false). By default it is long only if there is a benchmark.
+        risk_aversion: How heavily the optimised strategy penalises variance. By default it is 35 if
+            long only, and otherwise half the number of symbols but at least 35.
+        trade_aversion: The optimised strategy makes a trade only if it is expected to earn this
+            many times its cost. By default it is chosen on the validation period, or is 1 without
+            one.
+        holding_bars: The number of bars that the optimised strategy gives a position to earn its
+            cost, and never fewer than lie between rebalances. By default it is chosen on the
+            validation period, or is 3 without one.
+        max_weight: The largest position of the optimised strategy, as a fraction of equity. By
+            default it is 0.04 if long only and 0.01 otherwise, or more if there are few symbols.
+        max_group: The largest net position of the optimised strategy in any one industry, as a
+            fraction of equity.
+        leverage: The largest gross exposure of the optimised strategy: long plus short positions,
+            divided by equity. By default it is 1.
+        max_turnover: The most that the optimised strategy buys plus sells on one bar, as a fraction
+            of equity.
+        max_volume: The largest trade of the optimised strategy, as a fraction of the symbol's usual
+            volume in a bar. By default it is 0.1 with estimated costs, and otherwise unlimited.
     """
 
     strategy: StrategyName | None = None

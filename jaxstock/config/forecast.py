@@ -8,23 +8,33 @@ from jaxstock.errors import JaxstockError, require, require_positive
 
 @dataclass(frozen=True)
 class ForecastConfig:
-    """The labels and data rules of the forecast task.
+    """The labels and the data cleaning of the forecast task.
+
+    Beside the coming prices, that task predicts the gap, a moving average and the next change
+    point.
 
     Attributes:
-        gap_window: The gap is the price's range over this many coming bars, per bar.
-        average_window: Bars in the moving average, which is centred: half of them lie ahead.
-        change_window: Coming bars that are searched for change points.
-        change_points: Change points to place in that window. The first one is labelled.
-        change_threshold: A change point is a rise if the price then gains more than this share.
-            By default 0.001 times the root of a bar's minutes.
-        hours: Label only bars between these two times of day, such as 09:00 15:00.
-        max_pause: A longer time between two trades is a break, which no label spans, such as
-            30min. By default 15min or one bar, and 14 days for daily bars.
-        max_jump: A move of more than this share, and of 20 typical moves, is taken for a roll.
-        max_missing: Drop a contract that misses more than this share of its training bars.
-        idle_days: Drop a contract without a trade in this many first, or last, days of training.
-            0 keeps it.
-        max_missing_run: Drop a contract that misses more than this many training bars in a row.
+        gap_window: The number of coming bars over which the gap is measured. The gap is the range
+            of the price in those bars, divided by their number.
+        average_window: The number of bars in the moving average. It is centred, so half of them lie
+            ahead.
+        change_window: The number of coming bars that are searched for change points, at which the
+            price shifts.
+        change_points: The number of change points to find in those bars. The label describes the
+            first.
+        change_threshold: A change point counts as a rise if the price then gains more than this
+            fraction. By default it is 0.001 times the square root of the minutes in a bar.
+        hours: Label only the bars between these two times of day, such as 09:00 15:00.
+        max_pause: The longest time between two trades that is not a break in trading, such as
+            30min. No label spans a break. By default it is 15min or one bar, and 14 days for daily
+            bars.
+        max_jump: A move that is larger than this fraction of the price, and than 20 typical moves,
+            is taken to be a roll from one futures contract to the next.
+        max_missing: Leave out a contract that misses more than this fraction of its training bars.
+        idle_days: Leave out a contract that has no trade in the first or the last so many days of
+            the training period. 0 keeps such contracts.
+        max_missing_run: Leave out a contract that misses more than this many training bars in a
+            row.
     """
 
     gap_window: int = 20

@@ -7,14 +7,14 @@ from jaxstock.errors import require, require_positive
 
 @dataclass(frozen=True)
 class HostsConfig:
-    """Every host runs the same command. The first one writes the run folder.
+    """Training on several machines. Each runs the same command, and the first writes the run.
 
     Attributes:
-        detect: Take the other three from Slurm, Open MPI or a TPU pod.
-        coordinator: The first host's address and a free port on it, as HOST:PORT.
-        count: Processes in the run.
-        index: This process's number, from 0.
-        timeout: Seconds to wait for a host that is silent.
+        detect: Find the coordinator, count and index from Slurm, Open MPI or a TPU pod.
+        coordinator: The address of the first host and a free port on it, as HOST:PORT.
+        count: The number of processes in the run.
+        index: The number of this process, counted from 0.
+        timeout: The number of seconds to wait for a host that does not answer.
     """
 
     detect: bool = False

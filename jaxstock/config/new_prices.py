@@ -7,11 +7,11 @@ from jaxstock.config.source import SourceConfig
 
 @dataclass(frozen=True, kw_only=True)
 class NewPrices(SourceConfig):
-    """Whatever is left out stays as the run had it.
+    """The prices to use. Any setting that you leave out stays as it was in the run.
 
     Attributes:
-        universe: Who may be ranked on each date: a Qlib market, or a table of symbol, start and
-            end. "all" ranks every symbol.
+        universe: The symbols that may be ranked on each date, as the name of a Qlib market or a
+            table of symbol, start and end. "all" ranks every symbol.
     """
 
     universe: str | None = None

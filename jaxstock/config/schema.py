@@ -19,25 +19,36 @@ Scaling = Literal["cross_section", "train", "none"]
 
 @dataclass(frozen=True)
 class DataConfig(SourceConfig):
-    """The prices, and the samples made from them.
+    """The prices, and the features and labels that are made from them.
+
+    A bar is one period of prices, such as a day. A label is the future return that a model
+    predicts.
 
     Attributes:
-        resample: Merge bars into coarser ones, such as 5min.
-        features: Feature sets, single features, your own columns, or functions of a Panel.
-        scaling: Scale features across each bar's stocks, by the training period, or not at all.
-        window: Bars of features that a sample sees.
-        horizon: Bars ahead to predict.
-        calendar: Count the horizon on the dates that all symbols share, or on each one's own bars.
-        target: What a rank model learns: the return, its z-score on the day, that less most of
-            its group's, or its rank.
-        band: Direction only: returns between these two get no label, such as -0.005 0.0055.
-        clusters: Groups to cluster from training returns when the data names none.
-        universe: Who may be ranked on each date: a Qlib market such as csi300, or a table of
-            symbol, start and end. "all" ranks every symbol.
-        most_traded: Rank only this many symbols: those with the highest traded value of late.
-        entry: Where a label starts: at the close that the score was made from (the default), or
-            at the next open or next close, where an order could really be filled.
-        feature_scaling: Another scaling for some features or sets, such as alpha158=train.
+        resample: Merge the bars into longer ones, such as 5min, W (weeks) or ME (months).
+        features: The model's inputs: feature sets such as ohlcv or alpha158, single features, or
+            columns of your own data. In Python, a feature may also be a function of the Panel.
+        scaling: How features are standardised: across the stocks of each bar (cross_section), by
+            their statistics in the training period (train), or not at all (none).
+        window: The lookback, which is the number of past bars whose features the model sees.
+        horizon: The number of bars ahead that the model predicts.
+        calendar: Count the horizon in the dates on which any symbol trades (shared), or in each
+            symbol's own bars (own).
+        target: What a ranking model is trained to predict: the future return (return), its z-score
+            among the stocks of that bar (zscore), that z-score with 80% of its industry's mean
+            taken out (neutral), or its rank (rank). Metrics always use the plain return.
+        band: For the direction task, returns between these two values count as neither a rise nor a
+            fall and are left out, such as -0.005 0.0055.
+        clusters: If the data names no industries, the symbols are clustered into this many groups
+            by their returns in the training period.
+        universe: The symbols that may be ranked on each date, as the name of a Qlib market such as
+            csi300, or a table of symbol, start and end. "all" ranks every symbol.
+        most_traded: On each bar, rank only this many symbols: those with the highest mean traded
+            value over the last 60 bars.
+        entry: The price from which the predicted return is measured. By default it is the close of
+            the bar that is scored, but an order can only be filled at the next open or next close.
+        feature_scaling: A different scaling for some features or feature sets, such as
+            alpha158=train.
     """
 
     resample: str | None = None
@@ -63,17 +74,22 @@ class DataConfig(SourceConfig):
 
 @dataclass(frozen=True)
 class SplitConfig:
-    """The three periods. A sample belongs to the one in which its label ends.
+    """The training, validation and test periods.
+
+    A sample belongs to the period in which its label ends.
 
     Attributes:
-        train: First date of training. Earlier bars only warm up features.
-        valid: First date of validation.
-        test: First date of the test period.
-        end: Last date used.
-        shares: The three periods' shares of the bars, where no dates are given.
-        bars: In place of dates: each symbol's own bars in each period, counted back from the end.
-            Unless a model fits each symbol alone, validation and the test start
-            on one date for all.
+        train: The first date of the training period. Earlier bars serve only as history for the
+            features.
+        valid: The first date of the validation period, on which the best epoch and settings are
+            chosen.
+        test: The first date of the test period, on which the model is judged.
+        end: The last date to use.
+        shares: The shares of the bars that go to training, validation and test where no dates are
+            given. By default they are 0.7 0.15 0.15.
+        bars: The lengths of the three periods in each symbol's own bars, counted back from the end,
+            instead of dates. Unless the model fits each symbol separately, validation and test
+            still start on the same date for all symbols.
     """
 
     train: str | None = None
@@ -90,27 +106,33 @@ class SplitConfig:
 
 @dataclass(frozen=True)
 class TrainConfig:
-    """How a network is trained.
+    """How a neural network is trained. The defaults depend on the model.
 
     Attributes:
-        epochs: Most passes over the training bars.
-        patience: Stop after this many epochs without a better validation score.
-        batch: Dates per step.
-        steps: Most steps per epoch, for long histories; each epoch draws its dates anew.
-        stocks: Most stocks per step, drawn anew each time. Scoring always sees them all.
-        learning_rate: Adam's rate.
-        rate_decay: Multiply the rate by this every `decay_epochs`.
-        decay_epochs: See `rate_decay`.
-        weight_decay: Decoupled weight decay.
-        clip: Largest norm of a step's gradient.
-        average_epochs: Score with a moving average of the weights over this many epochs.
-        loss: ic, ic_mse, mse_rank, mse or net_return for rank; bce for direction; mae or mse for
-            forecast.
-        loss_weight: Weight of the second term of mse_rank and ic_mse.
-        refit_epochs: Once the best epoch is chosen, train this many more on training and
-            validation together. Above 0, estimators and baselines refit too.
-        precision: What a training step computes in. Weights, losses and scoring stay in float32.
-        seed: The first seed.
+        epochs: The largest number of passes over the training period.
+        patience: Stop early after this many epochs without a better validation score.
+        batch: The number of dates in each gradient step.
+        steps: The largest number of steps in an epoch, which shortens training on a long history.
+            Each epoch then draws its dates at random.
+        stocks: The largest number of stocks in a step, drawn at random for each step. Scoring
+            always uses all of them.
+        learning_rate: The learning rate of the Adam optimiser.
+        rate_decay: The factor by which the learning rate is multiplied after every `decay_epochs`
+            epochs.
+        decay_epochs: The number of epochs between two decays of the learning rate.
+        weight_decay: The strength of the weight decay, as in AdamW.
+        clip: A gradient whose norm is larger than this is scaled down to it.
+        average_epochs: Score with a moving average of the network's weights over about this many
+            epochs. 0 turns the averaging off.
+        loss: The loss function: ic, ic_mse, mse_rank, mse or net_return for the rank task, bce for
+            direction, and mae or mse for forecast.
+        loss_weight: The weight of the second term of the losses mse_rank and ic_mse.
+        refit_epochs: Once the best epoch is chosen, train for this many more on the training and
+            validation periods together. If it is above 0, baselines and models without epochs are
+            fitted again on both periods too.
+        precision: The number format of a training step. Weights, losses and scoring always use
+            float32.
+        seed: The random seed. If several networks are trained, they count up from this one.
     """
 
     epochs: int | None = None
@@ -139,11 +161,12 @@ class TrainConfig:
 
 @dataclass(frozen=True)
 class WalkConfig:
-    """Walk-forward training: refit before each part of the test period.
+    """Walk-forward testing: the model is trained again before each part of the test period.
 
     Attributes:
-        folds: Parts to cut the test period into. 1 is an ordinary run.
-        mode: Keep the start of training (expanding), or its length (rolling).
+        folds: The number of parts to cut the test period into. With 1, the model is trained once.
+        mode: As the training period moves forward, it keeps its first date (expanding) or its
+            length (rolling).
     """
 
     folds: int = 1
@@ -155,18 +178,28 @@ class WalkConfig:
 
 @dataclass(frozen=True)
 class Config:
-    """Everything that decides a run's result; and its devices, which do not, and are not stored.
+    """The settings of a run.
+
+    All of them are stored with the run, except `devices` and `shard`, which do not change its
+    result.
 
     Attributes:
-        model: A name from `jaxstock list`; in Python also a model with its options, or your own.
-        task: What to predict. By default, the model's first task.
-        seeds: Networks to train and average.
-        devices: Accelerators to use on each host; by default all. A CPU simulates this many.
-        shard: What to split over them. By default seeds or dates if there are enough, else stocks.
-        trade: Defaults for someone who means to trade: a label of about a week from the fill,
-            slower features, the optimised strategy and estimated costs.
-        baselines: Further models to beat, such as mlp. Each is trained by its own recipe, on the
-            run's features and periods, with as many seeds.
+        model: The name of a model, from `jaxstock list`. In Python it may also be a model object
+            with its options, or a model of your own.
+        task: What to predict: the order of the symbols' returns (rank), whether each will rise
+            (direction), or the coming prices (forecast). By default it is the first task that
+            `jaxstock list` shows for the model.
+        seeds: The number of networks to train, each from another random seed. Their scores are
+            averaged.
+        devices: The number of GPUs or TPU cores to use on each host. By default all are used. A CPU
+            simulates this many.
+        shard: What is divided among the devices. By default it is the seeds or a step's dates if
+            there are enough of them, and otherwise the stocks.
+        trade: Use the defaults that suit real trading: predict about a week's return from the price
+            at which an order would be filled, add slow-moving features, optimise the portfolio, and
+            estimate each stock's trading costs.
+        baselines: Further models that the result is tested against, such as mlp. Each is trained
+            with its own default settings, on the run's features and periods and with as many seeds.
     """
 
     model: Any = "hermes"

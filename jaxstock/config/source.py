@@ -9,25 +9,33 @@ Returns = Literal["simple", "percent", "log"]
 
 @dataclass(frozen=True)
 class SourceConfig:
-    """The part of `--data.*` that every command that reads prices takes.
+    """Where the prices come from, and how their files are read.
 
     Attributes:
-        name: A named data set; see `jaxstock list`.
-        path: Your own prices: a file, folder, glob or archive. It replaces `name`.
-        tickers: Symbols to fetch with the yfinance extra.
-        period: How far back to fetch tickers, such as 2y or max.
-        interval: The bar size to fetch, such as 1h or 1wk.
+        name: The name of a public data set, such as csi300. `jaxstock list` shows them all.
+        path: Your own prices, as a file, a folder, a glob pattern or an archive. It takes the place
+            of a named data set.
+        tickers: Symbols whose prices are fetched from Yahoo Finance. This needs the yfinance
+            package.
+        period: How much history to fetch for the tickers, such as 2y or max.
+        interval: The length of the bars to fetch for the tickers, such as 1h or 1wk.
         symbols: Keep only these symbols of your own prices.
-        groups: A two-column table or a JSON mapping of symbols to industries.
-        columns: Which column is which, such as date=Datum close=Schluss, or close=5.
-        date_format: The dates' strftime format, where the file is ambiguous.
-        decimal: The decimal mark, "." or ",", where the file is ambiguous.
-        encoding: The text's encoding, such as cp1252, where it was guessed wrong.
-        returns: The table holds returns, not prices: fractions (simple), percent or logarithms.
-        extra: Files of other dated data, such as fundamentals or macro series. Each value holds
-            from the first bar on or after its date.
-        extra_delay: Calendar days after its date before such a value is known.
-        extra_max_age: Calendar days for which it then holds. By default, until the next.
+        groups: A file that gives each symbol's industry or sector, as a table of two columns or a
+            JSON mapping.
+        columns: Which column holds what, where the headers do not say. Give names or positions,
+            such as date=Datum close=5.
+        date_format: How the dates are written, such as %d/%m/%Y. It is needed only if the file is
+            ambiguous.
+        decimal: The decimal mark, "." or ",". It is needed only if the file is ambiguous.
+        encoding: The text encoding of the files, such as cp1252, if it was guessed wrong.
+        returns: Read the table as returns instead of prices. They may be fractions (simple),
+            percentages (percent) or log returns (log).
+        extra: Files of other dated data, such as fundamentals or macroeconomic series. Each value
+            is used from the first bar on or after its date.
+        extra_delay: The number of calendar days after its date on which a value of the extra data
+            became known.
+        extra_max_age: The number of calendar days after which a value of the extra data expires. By
+            default it lasts until the next value.
     """
 
     name: str | None = None
