@@ -1,4 +1,4 @@
-"""The compiled part of training: the first state, and one epoch as a scan over steps."""
+"""The compiled part of training: the first state, and one epoch as a loop over steps."""
 
 from collections.abc import Callable
 from typing import Any, NamedTuple
@@ -27,7 +27,11 @@ class TrainState(NamedTuple):
 
 
 class Program(NamedTuple):
-    """Pure functions, not yet jitted."""
+    """Pure functions, not yet jitted.
+
+    An epoch's schedule holds the bars of each step. It may end in steps of -1, which are not taken,
+    so that one compiled program serves epochs of several lengths.
+    """
 
     start: Callable[[Int[Array, ""], Feed], TrainState]
     epoch: Callable[[TrainState, Feed, Int[Array, "steps batch"]], tuple[TrainState, Array]]
@@ -47,24 +51,25 @@ def make_program(network: nn.Module, config: Resolved, layout: Layout | None = N
     def epoch(
         state: TrainState, feed: Feed, schedule: Int[Array, "steps batch"]
     ) -> tuple[TrainState, Float[Array, ""]]:
-        steps = len(schedule)
-        span = max(config.train.average_epochs * steps, 1)
+        steps = (schedule[:, 0] >= 0).sum()
+        span = jnp.maximum(config.train.average_epochs * steps, 1)
+        keys = jax.random.split(jax.random.fold_in(state.key, state.epoch), len(schedule))
 
-        def step(state: TrainState, item: tuple[Array, ...]) -> tuple[TrainState, Array]:
-            rows, key, number = item
-            batch = feed.batch(layout.split(rows, "dates"), length)
+        def step(number: Array, carried: tuple[TrainState, Array]) -> tuple[TrainState, Array]:
+            (state, total), key = carried, keys[number]
+            batch = feed.batch(layout.split(schedule[number], "dates"), length)
             batch = some_stocks(batch, config.train.stocks, jax.random.fold_in(key, 1))
             batch = split_batch(batch, layout)
             params, inner, loss = learner.step(state.params, state.learner, batch, key)
-            # Early on the average is over a shorter span, so that it forgets the random start.
-            share = jnp.maximum(1 / span, 4 / (number + 4))
-            average = optax.incremental_update(params, state.average, share) if span > 1 else params
-            return state._replace(params=params, average=average, learner=inner), loss
+            average = params
+            if config.train.average_epochs:
+                # Early on the average is over a shorter span, so that it forgets the random start.
+                share = jnp.maximum(1 / span, 4 / (state.epoch * steps + number + 4))
+                average = optax.incremental_update(params, state.average, share)
+            return state._replace(params=params, average=average, learner=inner), total + loss
 
-        keys = jax.random.split(jax.random.fold_in(state.key, state.epoch), steps)
-        numbers = state.epoch * steps + jnp.arange(steps)
         state = state._replace(learner=at_epoch(state.learner, config.train, state.epoch))
-        state, losses = jax.lax.scan(step, state, (schedule, keys, numbers))
-        return state._replace(epoch=state.epoch + 1), losses.mean()
+        state, total = jax.lax.fori_loop(0, steps, step, (state, jnp.float32(0)))
+        return state._replace(epoch=state.epoch + 1), total / steps
 
     return Program(start, epoch)

@@ -20,6 +20,7 @@ from jaxstock.training.inference import apply, to_params, to_state
 from jaxstock.training.learner import Params
 from jaxstock.training.memory import out_of_memory_explained
 from jaxstock.training.stepper import make_stepper
+from jaxstock.training.turns import take_turns
 
 # One epoch's seed, epoch (from 1), loss and quality.
 Record = dict[str, Any]
@@ -56,7 +57,8 @@ def train(
         (state, best), history = checkpoints.restore(number, (state, state.average))
         return _Seed(number, state, best, history)
 
-    def judge(seed: _Seed, state: TrainState, loss: float) -> _Seed:
+    def judge(number: int, state: TrainState, loss: float) -> bool:
+        seed = seeds[number]
         epoch = len(seed.history) + 1
         outputs = apply(network, state.average, samples.inputs, rows, stepper.layout)
         if not (math.isfinite(loss) and np.isfinite(outputs["score"][samples.valid[rows]]).all()):
@@ -68,14 +70,12 @@ def train(
         best = state.average if best_epoch(history) == epoch else seed.best
         checkpoints.save(seed.number, (state, best), history)
         on_epoch(record)
-        return _Seed(seed.number, state, best, history)
+        seeds[number] = _Seed(number, state, best, history)
+        return not _finished(history, config.train)
 
     seeds = {number: begin(number) for number in config.seed_numbers}
-    while waiting := [s for s in seeds.values() if not _finished(s.history, config.train)]:
-        running = waiting[: stepper.layout.parts("seeds")]
-        results = stepper.epoch({seed.number: seed.state for seed in running})
-        for seed, (state, loss) in zip(running, results, strict=True):
-            seeds[seed.number] = judge(seed, state, loss)
+    waiting = {n: s.state for n, s in seeds.items() if not _finished(s.history, config.train)}
+    take_turns(stepper, waiting, judge)
     return [(to_state(seed.best), seed.history) for seed in seeds.values()]
 
 
@@ -89,11 +89,14 @@ def train_on(
         number: stepper.start(number)._replace(params=to_params(best), average=to_params(best))
         for number, best in zip(config.seed_numbers, weights, strict=True)
     }
-    for epoch in range(1, config.train.refit_epochs + 1):
-        for number, (state, loss) in zip(list(states), stepper.epoch(states), strict=True):
-            if not math.isfinite(loss):
-                raise _diverged(number, epoch, None)
-            states[number] = state
+
+    def keep(number: int, state: TrainState, loss: float) -> bool:
+        if not math.isfinite(loss):
+            raise _diverged(number, int(state.epoch), None)
+        states[number] = state
+        return int(state.epoch) < config.train.refit_epochs
+
+    take_turns(stepper, dict(states), keep)
     return [to_state(state.average) for state in states.values()]
 
 

@@ -1,13 +1,15 @@
 """Running a program's epochs on the devices. Between epochs, states are arrays on the host."""
 
+import functools
 from collections.abc import Callable, Mapping
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import flax.linen as nn
 import jax
 import numpy as np
-from jaxtyping import Bool, Int
+from jaxtyping import Bool, Float, Int
 
 from jaxstock.config.resolved import Resolved, ResolvedTrain
 from jaxstock.data.samples import Samples, blank, rows_of
@@ -34,31 +36,26 @@ def make_stepper(
     use_cache()
     layout, train = layout_of(config), config.train
     targets = with_order(blank(samples.labels.targets, cells), train)
-    rows = rows_of(np.isfinite(targets["score"]).reshape(len(cells), -1))
+    rows = _labelled(targets["score"])
+    # Sized for any refit, which then needs no compilation of its own.
+    most = _labelled(samples.labels.targets["score"]) if train.refit_epochs else rows
     # A portfolio needs the same draw of stocks on each of its dates.
     drawn = train.stocks and train.loss == "net_return"
     seated = None if drawn else seat_count(network, samples.inputs, layout)
-    feed = make_feed(samples.inputs, slice(rows[-1] + 1), layout, targets, train.precision, seated)
-    program, lanes = make_program(network, config, layout), layout.parts("seeds")
+    feed = make_feed(samples.inputs, slice(most[-1] + 1), layout, targets, train.precision, seated)
+    lanes, batch = layout.parts("seeds"), min(train.batch, len(rows))
+    shape = (min(len(most) // batch, train.steps or len(most)), batch)
+    first, advance = _compiled(_Job(network, config, layout, shape, _shapes(feed)))
+
+    def bars(seed: int, state: TrainState) -> Int[np.ndarray, "steps batch"]:
+        taken = _schedule(rows, train, seed, int(state.epoch) + 1)
+        return np.pad(taken, ((0, shape[0] - len(taken)), (0, 0)), constant_values=-1)
 
     def own(states: Mapping[int, TrainState]) -> Any:
         """A state and its dates for each device. A device left over repeats the first seed."""
-        pairs = [(s, _schedule(rows, train, seed, int(s.epoch) + 1)) for seed, s in states.items()]
+        pairs = [(state, bars(seed, state)) for seed, state in states.items()]
         pairs += pairs[:1] * (lanes - len(pairs))
         return jax.tree.map(lambda *parts: layout.place(np.stack(parts), "seeds"), *pairs)
-
-    starting = jax.jit(program.start, out_shardings=layout.sharding()).lower(0, feed)
-    shapes = jax.tree.map(
-        lambda x: jax.ShapeDtypeStruct(
-            (lanes, *x.shape), x.dtype, sharding=layout.sharding("seeds")
-        ),
-        (starting.out_info, _schedule(rows, train, 0, 1)),
-    )
-    # XLA compiles the one while Python traces the other.
-    with ThreadPoolExecutor(1) as pool:
-        compiling = pool.submit(compile_to_fit, starting)
-        advance = compile_to_fit(jitted_epoch(program, layout).lower(shapes, feed))
-        first = compiling.result()
 
     def start(seed: int) -> TrainState:
         state: TrainState = jax.device_get(first(seed, feed))
@@ -73,6 +70,50 @@ def make_stepper(
         return results
 
     return Stepper(layout, start, epoch)
+
+
+@dataclass(frozen=True, eq=False)
+class _Job:
+    """All that decides the compiled programs. `feed` holds only shapes, and `schedule` is one."""
+
+    network: nn.Module
+    config: Resolved
+    layout: Layout
+    schedule: tuple[int, int]
+    feed: Any
+
+    def __hash__(self) -> int:
+        return id(self.config)
+
+    def __eq__(self, other: Any) -> bool:
+        # The very same config, so no program outlives its run: a user's model may read globals.
+        return self.config is other.config and vars(self) == vars(other)
+
+
+@functools.lru_cache(maxsize=1)
+def _compiled(job: _Job) -> tuple[Callable[..., Any], Callable[..., Any]]:
+    """The start of a seed, and an epoch."""
+    layout, program = job.layout, make_program(job.network, job.config, job.layout)
+    starting = jax.jit(program.start, out_shardings=layout.sharding()).lower(0, job.feed)
+    shapes = jax.tree.map(
+        lambda x: jax.ShapeDtypeStruct(
+            (layout.parts("seeds"), *x.shape), x.dtype, sharding=layout.sharding("seeds")
+        ),
+        (starting.out_info, jax.ShapeDtypeStruct(job.schedule, np.int32)),
+    )
+    # XLA compiles the one while Python traces the other.
+    with ThreadPoolExecutor(1) as pool:
+        compiling = pool.submit(compile_to_fit, starting)
+        advance = compile_to_fit(jitted_epoch(program, layout).lower(shapes, job.feed))
+        return compiling.result(), advance
+
+
+def _shapes(tree: Any) -> Any:
+    return jax.tree.map(lambda x: jax.ShapeDtypeStruct(x.shape, x.dtype, sharding=x.sharding), tree)
+
+
+def _labelled(targets: Float[np.ndarray, "dates stocks ..."]) -> Int[np.ndarray, " samples"]:
+    return rows_of(np.isfinite(targets).reshape(len(targets), -1))
 
 
 def jitted_epoch(program: Program, layout: Layout) -> Any:
