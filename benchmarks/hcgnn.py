@@ -1,4 +1,4 @@
-"""An HCGNN batch at the size of `futures`: a step of each of four tasks, and three importances."""
+"""An HCGNN batch at the size of `futures`: two steps for each of four tasks, and importances."""
 
 import dataclasses
 
@@ -18,8 +18,7 @@ def comparisons(small):
     from benchmarks.twins.hcgnn import encode, twin_step
     from benchmarks.twins.training import compiled_too
 
-    options = {"model.task_steps": 1, "model.trunk_penalty": 1e-5, "model.head_penalty": 1e-5}
-    config = recipe("hcgnn", data={"horizon": HORIZON}, **options)
+    config = recipe("hcgnn", data={"horizon": HORIZON})
     config = dataclasses.replace(config, model=config.model.configure(config, None))
     random, key = np.random.default_rng(0), jax.random.key(0)
     batch = _random_batch(random, config)

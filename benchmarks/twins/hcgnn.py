@@ -8,21 +8,22 @@ import torch
 import torch.nn.functional as F
 
 from benchmarks.twins.layers import dense, parameters
-from jaxstock.models.hcgnn import LAG_GAIN
+from jaxstock.models.hcgnn.stages import LAG_GAIN
 from jaxstock.training.continual import IMPORTANCE_SHARE
 from jaxstock.training.optimizer import EPSILON
 
 
 def encode(model, weights, window, mask):
+    """The features, and the layer that the heads share."""
     window = window * mask[..., None, None]
     links = weights["links"]
     series = window @ links["blend"]
     bars = series.shape[-1]
-    logits = (
-        series @ links["query"] @ (series @ links["key"]).mT / math.sqrt(bars * model.attention)
-    )
-    earlier = F.pad(series, (model.lags - 1, 0)).unfold(-1, model.lags, 1) @ links["lags"].flip(0)
-    logits = logits + LAG_GAIN / bars * series @ earlier.mT
+    steps = torch.arange(bars)
+    lag = steps[:, None] - steps
+    lagged = links["lags"][lag.clamp(0, model.lags - 1)] * ((lag >= 0) & (lag < model.lags))
+    form = links["query"] @ links["key"].T / math.sqrt(bars * model.attention)
+    logits = series @ (form + LAG_GAIN / bars * lagged) @ series.mT
     graph = torch.where(mask[:, None], logits, -1e30).softmax(dim=-1)
     signal, outputs = dense(weights["embed"], window).mT, []
     recency = torch.arange(bars, 0, -1.0) ** -model.fade
@@ -30,8 +31,7 @@ def encode(model, weights, window, mask):
         signal = signal + _filter(weights[f"filters_{index}"], signal, graph)
         outputs.append((recency * signal).mT.flatten(2))
     features = torch.cat(outputs, dim=-1)
-    shared = F.leaky_relu(dense(weights["heads"]["shared"], features))
-    return features, {name: dense(weights["heads"][name], shared) for name in model.tasks}
+    return features, F.leaky_relu(dense(weights["heads"]["shared"], features))
 
 
 def _filter(weights, signal, graph):
@@ -48,7 +48,7 @@ def _filter(weights, signal, graph):
 
 
 def _loss(encoder, model, weights, name, window, mask, target):
-    output = encoder(model, weights, window, mask)[1][name].view_as(target)
+    output = dense(weights["heads"][name], encoder(model, weights, window, mask)[1]).view_as(target)
     known = ~target.isnan()
     judge = F.binary_cross_entropy_with_logits if name == "change_point" else F.l1_loss
     return (judge(output, target.nan_to_num(), reduction="none") * known).sum() / known.sum()
@@ -56,9 +56,9 @@ def _loss(encoder, model, weights, name, window, mask, target):
 
 def _information(encoder, model, weights, name, window, mask, labels, noise):
     both = torch.cat([window, window + model.noise * noise])
-    features, outputs = encoder(model, weights, both, torch.cat([mask, mask]))
+    features, shared = encoder(model, weights, both, torch.cat([mask, mask]))
     live, total = mask.flatten(), 0
-    for views in (F.normalize(features, dim=-1), outputs[name]):
+    for views in (F.normalize(features, dim=-1), dense(weights["heads"][name], shared)):
         first, second = views.flatten(0, 1).unflatten(0, (2, -1))[:, live]
         across = first @ second.T / model.temperature
         total = total - F.cross_entropy(across, torch.arange(len(across)))
@@ -94,14 +94,19 @@ def twin_step(encoder, params, config, batch, noises):
     def flat(tensors):
         return torch.cat([tensor.flatten() for tensor in tensors])
 
+    def learn(task, name):
+        loss = _loss(encoder, model, weights, name, window, mask, targets[name])
+        penalty = (strengths * importances[:task] * (flat(leaves) - anchors[:task]) ** 2).sum()
+        optimizer.zero_grad()
+        (loss + penalty).backward()
+        torch.nn.utils.clip_grad_norm_(leaves, train.clip, foreach=True)
+        optimizer.step()
+        return loss
+
     def step():
         for task, name in enumerate(model.tasks):
-            loss = _loss(encoder, model, weights, name, window, mask, targets[name])
-            penalty = (strengths * importances[:task] * (flat(leaves) - anchors[:task]) ** 2).sum()
-            optimizer.zero_grad()
-            (loss + penalty).backward()
-            torch.nn.utils.clip_grad_norm_(leaves, train.clip, foreach=True)
-            optimizer.step()
+            for _ in range(model.task_steps):
+                loss = learn(task, name)
             if name != "score":
                 bound = _information(encoder, model, weights, name, *sample, noises[task])
                 gradient = torch.autograd.grad(bound, leaves, materialize_grads=True)

@@ -1,4 +1,7 @@
-"""ZoomStock in PyTorch, on a batch of dates, with fused attention and the same banded products."""
+"""ZoomStock in PyTorch, on a batch of dates, with fused attention and the same banded products.
+
+Its long filter is a circulant matrix, which needs fewer operations than the FFT that ours uses.
+"""
 
 import torch
 import torch.nn.functional as F

@@ -6,33 +6,21 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
+from jaxstock.kernels.forms import instead_of
 
-def spectral_filter(
-    signal: Float[Array, "stocks window width"],
-    graph: Float[Array, "stocks stocks"],
-    graph_kernel: Float[Array, "order width channels"],
-    time_kernel: Float[Array, "taps 2 channels 4*width"],
-    bias: Float[Array, " 4*width"],
-) -> Float[Array, "stocks window width"]:
-    """Graph convolution, DFT, convolution along the frequencies, GLU and inverse DFT.
+Signal = Float[Array, "stocks window width"]
+Graph = Float[Array, "stocks stocks"]
+GraphKernel = Float[Array, "order width channels"]
+TimeKernel = Float[Array, "taps 2 channels 4*width"]
+Bias = Float[Array, " 4*width"]
 
-    The convolution takes the real and imaginary parts as channels, and gives a value and a gate
-    for each part of each of the `width` series. Everything before the GLU is linear, so the DFT
-    goes first and the two kernels are multiplied out: the `channels` are never built.
-    """
-    chex.assert_rank([signal, graph, graph_kernel, time_kernel], [3, 2, 3, 4])
-    stocks, window, width = signal.shape
-    forward, inverse = _fourier_bases(window)
-    spectrum = jnp.einsum("ntw,tfp->nfpw", signal, forward).reshape(stocks, -1, 2 * width)
-    terms = jnp.concatenate(chebyshev_terms(spectrum, graph, len(graph_kernel)), axis=-1)
-    kernel = jnp.einsum("kwc,spco->skpwo", graph_kernel, time_kernel)
-    mixed = _neighbours(terms, len(kernel)) @ kernel.reshape(-1, 4 * width)
-    gated = jax.nn.glu(mixed + bias).reshape(stocks, -1, 2, width)
-    return jnp.einsum("nfpw,fpt->ntw", gated, inverse)
+# Up to this window, the DFT and the convolution are quickest as one matrix. That grows with the
+# square of the window.
+_LONGEST_AS_ONE = 32
 
 
 def chebyshev_terms(
-    signal: Float[Array, "stocks ..."], graph: Float[Array, "stocks stocks"], order: int
+    signal: Float[Array, "stocks ..."], graph: Graph, order: int
 ) -> list[Float[Array, "stocks ..."]]:
     """T_k(L - I) applied to the signal, for k below `order`, where L = I - graph.
 
@@ -46,12 +34,66 @@ def chebyshev_terms(
     return [term.reshape(signal.shape) for term in terms]
 
 
+def _stock_by_stock(
+    signal: Signal, graph: Graph, graph_kernel: GraphKernel, time_kernel: TimeKernel, bias: Bias
+) -> Signal:
+    _, window, width = signal.shape
+    forward, inverse = _fourier_bases(window)
+    kernel = jnp.einsum("kwc,spco->skpwo", graph_kernel, time_kernel)
+
+    def over_time(terms: Float[Array, "order window width"]) -> Float[Array, "window width"]:
+        spectrum = jnp.einsum("ktw,tfp->fkpw", terms, forward)
+        mixed = jnp.tensordot(_neighbours(spectrum, len(kernel)), kernel, axes=4)
+        gated = jax.nn.glu(mixed + bias).reshape(-1, 2, width)
+        return jnp.einsum("fpw,fpt->tw", gated, inverse)
+
+    return jax.vmap(over_time)(jnp.stack(chebyshev_terms(signal, graph, len(graph_kernel)), axis=1))
+
+
+@instead_of(_stock_by_stock)
+def spectral_filter(
+    signal: Signal, graph: Graph, graph_kernel: GraphKernel, time_kernel: TimeKernel, bias: Bias
+) -> Signal:
+    """Graph convolution, DFT, convolution along the frequencies, GLU and inverse DFT.
+
+        out = irfft(GLU(time_kernel * rfft(Σ_k T_k(L - I) signal graph_kernel[k]) + bias))
+
+    The convolution takes the real and imaginary parts as channels, and gives a value and a gate
+    for each part of each of the `width` series. Everything before the GLU is linear, so the two
+    kernels are multiplied out, and the `channels` are never built.
+    """
+    chex.assert_rank([signal, graph, graph_kernel, time_kernel], [3, 2, 3, 4])
+    stocks, window, width = signal.shape
+    if window > _LONGEST_AS_ONE:
+        return _stock_by_stock(signal, graph, graph_kernel, time_kernel, bias)
+    forward, inverse = _fourier_bases(window)
+    # A real series has `window` numbers in its spectrum. The inverse DFT ignores the other parts.
+    frequency, part = np.nonzero(np.abs(inverse).max(axis=2) > 1e-6)
+    taps = len(time_kernel)
+    waves = np.pad(forward, ((0, 0), ((taps - 1) // 2, taps // 2), (0, 0)))
+    seen = waves[:, frequency[:, None] + np.arange(taps)]
+    parts = np.eye(2, dtype=np.float32)[part]
+    kernel = jnp.einsum("kwc,spco->spkwo", graph_kernel, time_kernel)
+    kernel = kernel.reshape(*kernel.shape[:-1], 2, 2, width)
+    matrices = jnp.einsum("tisp,iq,spkwgqv->givktw", seen, parts, kernel)
+    biases = bias.reshape(2, 2, width)[:, part].reshape(2, -1)
+
+    terms = jnp.hstack(chebyshev_terms(signal.reshape(stocks, -1), graph, len(graph_kernel)))
+    # With the matrix's outputs first, its gradient needs no transpose, which XLA is slow at.
+    value, gate = (
+        jnp.inner(terms, matrix.reshape(window * width, -1)) + own
+        for matrix, own in zip(matrices, biases, strict=True)
+    )
+    back = np.kron(inverse[frequency, part], np.eye(width, dtype=np.float32))
+    return (value * jax.nn.sigmoid(gate) @ back).reshape(signal.shape)
+
+
 def _neighbours(
-    values: Float[Array, "stocks frequencies channels"], taps: int
-) -> Float[Array, "stocks frequencies taps*channels"]:
+    values: Float[Array, "frequencies ..."], taps: int
+) -> Float[Array, "frequencies taps ..."]:
     """What each output of a convolution sees. Inside a scan, XLA's own is far slower on a CPU."""
-    padded = jnp.pad(values, ((0, 0), ((taps - 1) // 2, taps // 2), (0, 0)))
-    return jnp.concatenate([padded[:, k : k + values.shape[1]] for k in range(taps)], axis=-1)
+    padded = jnp.pad(values, [((taps - 1) // 2, taps // 2)] + [(0, 0)] * (values.ndim - 1))
+    return jnp.stack([padded[k : k + len(values)] for k in range(taps)], axis=1)
 
 
 def _fourier_bases(

@@ -4,7 +4,6 @@ Kim, Park, Hong and Kang, "Accurate Stock Movement Prediction via Multi-Scale an
 Modeling".
 """
 
-from functools import partial
 from typing import Any, ClassVar, Literal
 
 import flax.linen as nn
@@ -15,10 +14,15 @@ from jaxstock.config import Config
 from jaxstock.config.fields import options
 from jaxstock.data.samples import Inputs
 from jaxstock.errors import JaxstockError, require_positive
-from jaxstock.kernels.circular import circular_convolve, fourier_magnitudes, padded_convolve
+from jaxstock.kernels.circular import (
+    mean_circular_convolution,
+    mean_fourier_magnitudes,
+    mean_padded_convolution,
+)
 from jaxstock.models.stock_attention import StockAttention, check_options
 
-View = Float[Array, "stocks features steps"]
+View = Float[Array, "features steps"]
+Branch = Float[Array, " steps"]
 
 
 class ZoomStock(nn.Module):
@@ -72,9 +76,10 @@ class ZoomStock(nn.Module):
         mask: Bool[Array, " stocks"],
         groups: Float[Array, "stocks groups"],
     ) -> Float[Array, " stocks"]:
-        days, weeks = self._views(window, mask)
-        pooled = jnp.concatenate([x.mean(axis=1) for x in self._branches(days, weeks)], axis=-1)
-        embedded = nn.LayerNorm(name="norm")(jnp.tanh(nn.Dense(self.hidden, name="embed")(pooled)))
+        each = nn.vmap(
+            ZoomStock._embed, variable_axes={"params": None}, split_rngs={"params": False}
+        )
+        embedded = each(self, window, mask)
         mixed = StockAttention(self.heads, self.dropout, name="across")(embedded, mask)
         scores = nn.Dense(1, kernel_init=nn.initializers.normal(0.02), name="output")(mixed)[:, 0]
         return scores + self._biases(len(scores)) if self.per_symbol else scores
@@ -88,33 +93,37 @@ class ZoomStock(nn.Module):
     def _biases(self, stocks: int) -> Float[Array, " stocks"]:
         return self.param("stock_biases", nn.initializers.zeros, (stocks,))
 
-    def _views(
-        self, window: Float[Array, "stocks window features"], mask: Bool[Array, " stocks"]
-    ) -> tuple[View, View]:
-        """Both views end on the newest bar."""
-        weeks = window[:, (window.shape[1] - 1) % self.stride :: self.stride]
-        days = window[:, -weeks.shape[1] :]
-        live = mask[:, None, None]
-        return jnp.where(live, days, 0).mT, jnp.where(live, weeks, 0).mT
+    def _embed(
+        self, window: Float[Array, "window features"], live: Bool[Array, ""]
+    ) -> Float[Array, " hidden"]:
+        """One stock's embedding. Both views end on the newest bar."""
+        weeks = window[(len(window) - 1) % self.stride :: self.stride]
+        days = window[-len(weeks) :]
+        pooled = jnp.concatenate(self._branches(*(jnp.where(live, x.T, 0) for x in (days, weeks))))
+        return nn.LayerNorm(name="norm")(jnp.tanh(nn.Dense(self.hidden, name="embed")(pooled)))
 
-    def _branches(self, days: View, weeks: View) -> list[View]:
+    def _branches(self, days: View, weeks: View) -> list[Branch]:
+        """Each filters every feature by itself, and takes the mean over the features."""
         branches = []
         if self.daily:
             branches.append(self._convolve("daily", days))
         if self.weekly:
             branches.append(self._convolve("weekly", weeks))
         if self.circular:
-            wrapping = partial(circular_convolve, method=self.convolution)
-            convolve = wrapping if self.wrap else padded_convolve
-            branches.append(convolve(weeks, self._filters("circular", *weeks.shape[1:])))
+            filters = self._filters("circular", *weeks.shape)
+            branches.append(
+                mean_circular_convolution(weeks, filters, self.convolution)
+                if self.wrap
+                else mean_padded_convolution(weeks, filters)
+            )
         if self.fourier:
-            branches.append(fourier_magnitudes(days))
+            branches.append(mean_fourier_magnitudes(days))
         return branches
 
-    def _convolve(self, name: str, view: View) -> View:
-        features = view.shape[1]
-        bias = self.param(f"{name}_bias", nn.initializers.zeros, (features, 1))
-        return padded_convolve(view, self._filters(name, features, self.taps)) + bias
+    def _convolve(self, name: str, view: View) -> Branch:
+        bias = self.param(f"{name}_bias", nn.initializers.zeros, (len(view), 1))
+        filters = self._filters(name, len(view), self.taps)
+        return mean_padded_convolution(view, filters) + bias.mean()
 
     def _filters(self, name: str, features: int, taps: int) -> Float[Array, "features taps"]:
         return self.param(f"{name}_filters", nn.initializers.normal(taps**-0.5), (features, taps))

@@ -10,6 +10,7 @@
 import dataclasses
 from collections.abc import Callable
 from functools import partial
+from operator import itemgetter
 from typing import Any, NamedTuple
 
 import jax
@@ -169,18 +170,15 @@ def _encode(network: Any, params: Params, window: Array, mask: Array) -> Any:
 
 def _penalty(network: Any, params: Params, memory: Memory, task: TaskIndex) -> Scalar:
     """The paper's R: what the tasks before this one, on this batch, want kept."""
-
-    def earlier(stacked: Array) -> Array:
-        before = jnp.arange(len(stacked)) < task
-        return jnp.where(before.reshape(-1, *[1] * (stacked.ndim - 1)), stacked, 0)
-
-    importances = jax.tree.map(earlier, memory.importances)
-    terms = [
-        (network.head_penalty if part == "heads" else network.trunk_penalty)
-        * forgetting_penalty(params[part], memory.anchors[part], importances[part])
-        for part in params
-    ]
-    return jnp.stack(terms).sum()
+    total = jnp.zeros(())
+    # Task by task: written out, a short sum fuses with the gradient that it is added to.
+    for earlier in range(len(network.tasks) - 1):
+        anchor, importance = jax.tree.map(itemgetter(earlier), (memory.anchors, memory.importances))
+        for part in params:
+            weight = network.head_penalty if part == "heads" else network.trunk_penalty
+            term = forgetting_penalty(params[part], anchor[part], importance[part])
+            total += (earlier < task) * weight * term
+    return total
 
 
 def _first_windows(batch: Batch) -> Batch:

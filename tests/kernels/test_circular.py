@@ -6,9 +6,13 @@ import pytest
 
 from benchmarks.circular_convolution import by_sum
 from jaxstock import JaxstockError
+from jaxstock.kernels import plain_forms
 from jaxstock.kernels.circular import (
     circular_convolve,
     fourier_magnitudes,
+    mean_circular_convolution,
+    mean_fourier_magnitudes,
+    mean_padded_convolution,
     padded_convolve,
 )
 
@@ -69,4 +73,21 @@ def test_padded_convolution_is_a_correlation_with_zeros_outside(taps):
 def test_fourier_magnitudes_are_those_of_numpy(window):
     signal = np.random.default_rng(2).standard_normal((3, window), np.float32)
     wanted = np.abs(np.fft.fft(signal, norm="ortho"))
-    np.testing.assert_allclose(fourier_magnitudes(signal), wanted, atol=1e-5)
+    np.testing.assert_allclose(jax.jit(fourier_magnitudes)(signal), wanted, atol=1e-5)
+    np.testing.assert_allclose(jax.jit(mean_fourier_magnitudes)(signal), wanted.mean(0), atol=1e-5)
+
+
+@pytest.mark.parametrize("level", [0, 1], ids=["flat", "moving"])
+def test_the_means_and_their_gradients_are_the_same_in_both_forms(level):
+    rows, kernel = np.random.default_rng(3).standard_normal((2, 3, 6), np.float32)
+
+    def means(rows, kernel):
+        wrapped = [mean_circular_convolution(rows, kernel, how) for how in ("fft", "matrix")]
+        padded = mean_padded_convolution(rows, kernel[:, :3])
+        return jax.numpy.stack([*wrapped, padded, mean_fourier_magnitudes(rows)])
+
+    both = jax.jit(lambda *given: (means(*given), *jax.jacrev(means, (0, 1))(*given)))
+    found = both(level * rows, kernel)
+    with plain_forms():
+        for ours, plain in zip(found, both(level * rows, kernel), strict=True):
+            np.testing.assert_allclose(ours, plain, atol=1e-5, equal_nan=False)

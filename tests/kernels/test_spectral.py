@@ -1,8 +1,11 @@
+import contextlib
+
 import jax
 import numpy as np
 import pytest
 from scipy.special import eval_chebyt, expit
 
+from jaxstock.kernels import plain_forms
 from jaxstock.kernels.spectral import spectral_filter
 
 
@@ -27,8 +30,9 @@ def in_the_papers_order(signal, graph, graph_kernel, time_kernel, bias):
     return np.fft.irfft(gated[..., :width] + 1j * gated[..., width:], window, 1, "ortho")
 
 
-@pytest.mark.parametrize(("window", "order", "taps"), [(8, 3, 3), (7, 4, 6), (1, 1, 3)])
-def test_the_filter_and_its_gradient_match_the_steps_written_out(window, order, taps):
+@pytest.mark.parametrize("form", [contextlib.nullcontext, plain_forms])
+@pytest.mark.parametrize(("window", "order", "taps"), [(8, 3, 3), (7, 4, 6), (1, 1, 3), (33, 2, 2)])
+def test_the_filter_and_its_gradient_match_the_steps_written_out(window, order, taps, form):
     random = np.random.default_rng(0)
     shapes = [(5, window, 2), (5, 5), (order, 2, 6), (taps, 2, 6, 8), (8,)]
     arguments, direction = ([0.5 * random.normal(size=s) for s in shapes] for _ in range(2))
@@ -39,6 +43,7 @@ def test_the_filter_and_its_gradient_match_the_steps_written_out(window, order, 
             *(a + step * d for a, d in zip(arguments, direction, strict=True))
         )
 
-    value, slope = jax.jit(lambda a, d: jax.jvp(spectral_filter, a, d))(arguments, direction)
+    with form():
+        value, slope = jax.jit(lambda a, d: jax.jvp(spectral_filter, a, d))(arguments, direction)
     np.testing.assert_allclose(value, moved(0), atol=1e-4)
     np.testing.assert_allclose(slope, (moved(1e-6) - moved(-1e-6)) / 2e-6, rtol=1e-3, atol=1e-3)

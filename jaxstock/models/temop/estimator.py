@@ -12,6 +12,7 @@ from jaxstock.data.samples import Arrays, Inputs, Samples
 from jaxstock.errors import JaxstockError, listing, require_positive
 from jaxstock.models.protocol import State
 from jaxstock.models.temop.orders import Orders, contributions, fit_orders, pack, unpack
+from jaxstock.models.temop.tables import shares_of_orders
 
 
 @dataclass(frozen=True)
@@ -63,16 +64,7 @@ class TeMoP:
         return {"score": logits}
 
     def tables(self, learnt: State, inputs: Inputs) -> dict[str, pd.DataFrame]:
-        """Each symbol's maximum lag, and what each order adds to its last forecast."""
-        rows = {}
-        for stock, orders in _known(learnt, inputs.panel.symbols):
-            prices = inputs.panel.price[:, stock]
-            closes = prices[np.isfinite(prices)]
-            parts = contributions(orders, closes, np.array([len(closes) - 1]))[0]
-            shares = {f"lag {lag}": part for lag, part in enumerate(parts, start=1)}
-            rows[inputs.panel.symbols[stock]] = {"maximum lag": orders.lags, **shares}
-        frame = pd.DataFrame(list(rows.values()), pd.Index(list(rows), name="symbol"))
-        return {"Each lag order's share of the log-odds, as validation ends": frame}
+        return shares_of_orders(inputs.panel, _known(learnt, inputs.panel.symbols))
 
 
 def _known(state: State, symbols: tuple[str, ...]) -> Iterator[tuple[int, Orders]]:

@@ -1,29 +1,21 @@
-"""HCGNN: Hu et al., "Graph Portfolio: High-Frequency Factor Predictor via Heterogeneous Continual
-GNNs". Its training step is in `training.continual`.
-"""
+"""HCGNN's options, and the network that joins its stages."""
 
 from collections.abc import Mapping
 from typing import Any, ClassVar, Literal
 
 import flax.linen as nn
-import jax
 import jax.numpy as jnp
 import numpy as np
 import pandas as pd
-from jaxtyping import Array, Bool, Float
+from jaxtyping import Array, Float
 
 from jaxstock.config import Config
 from jaxstock.data.samples import Inputs
 from jaxstock.errors import require, require_positive
-from jaxstock.kernels.spectral import spectral_filter
+from jaxstock.models.hcgnn.stages import AttentionGraph, Graph, Heads, Mask, SpectralBlock, Window
+from jaxstock.models.hcgnn.tables import learnt_graph
 
-Window = Float[Array, "stocks window features"]
-Mask = Bool[Array, " stocks"]
-Graph = Float[Array, "stocks stocks"]
 Features = Float[Array, "stocks hidden"]
-
-# Lets a lag's weight make a sharp graph within a few hundred of Adam's small steps.
-LAG_GAIN = 16.0
 
 
 class HCGNN(nn.Module):
@@ -115,14 +107,17 @@ class HCGNN(nn.Module):
     def encode(self, window: Window, mask: Mask) -> tuple[Features, dict[str, Array]]:
         """The trunk's features, the paper's Z = f(X), and each task's output, g(Z)."""
         graph = self.adjacency(window, mask)
-        signal = self.embed(_live(window, mask))
-        # A prior that newer bars say more about what comes next.
-        recency = jnp.arange(window.shape[1], 0, -1.0)[:, None] ** -self.fade
-        outputs = []
+        signals = [self.embed(_live(window, mask))]
         for block in self.filters:
-            signal = signal + block(signal, graph)
-            outputs.append((recency * signal).reshape(len(signal), -1))
-        features = jnp.concatenate(outputs, axis=1)
+            signals.append(signals[-1] + block(signals[-1], graph))
+        each = nn.vmap(HCGNN._read, variable_axes={"params": None}, split_rngs={"params": False})
+        return each(self, signals[1:])
+
+    def _read(self, signals: list[Float[Array, "window width"]]) -> tuple[Array, dict[str, Array]]:
+        """One contract's features and outputs, from its signal after each block."""
+        # A prior that newer bars say more about what comes next.
+        recency = jnp.arange(len(signals[0]), 0, -1.0)[:, None] ** -self.fade
+        features = jnp.concatenate([(recency * signal).ravel() for signal in signals])
         return features, self.heads(features)
 
     def adjacency(self, window: Window, mask: Mask) -> Graph:
@@ -135,13 +130,7 @@ class HCGNN(nn.Module):
 
     @nn.nowrap
     def tables(self, learnt: Mapping[str, np.ndarray], inputs: Inputs) -> dict[str, pd.DataFrame]:
-        if not self.graph:
-            return {}
-        seen = np.diag(learnt["both_live"]) > 0
-        weight = learnt["weight"] / np.where(learnt["both_live"] > 0, learnt["both_live"], np.nan)
-        symbols = pd.Index(inputs.panel.symbols)[seen]
-        title = "The learnt graph: attention from each row to each column (1 is an even spread)"
-        return {title: pd.DataFrame(weight[np.ix_(seen, seen)], symbols, symbols)}
+        return learnt_graph(learnt, inputs.panel.symbols) if self.graph else {}
 
     @nn.nowrap
     def configure(self, config: Config, inputs: Inputs) -> "HCGNN":
@@ -152,71 +141,6 @@ class HCGNN(nn.Module):
             f"unset, or --data.horizon, which is {horizon}",
         )
         return self.clone(horizon=horizon)
-
-
-class AttentionGraph(nn.Module):
-    """Eq. 8, from one window alone. Row i says whom contract i listens to."""
-
-    width: int
-    lags: int
-
-    @nn.compact
-    def __call__(self, window: Window, mask: Mask) -> Graph:
-        _, bars, features = window.shape
-        zeros, orthogonal = nn.initializers.zeros, nn.initializers.orthogonal()
-        # The paper has one series per contract: here a blend, which starts as the first feature.
-        series = window @ self.param("blend", lambda _: jnp.eye(features)[0])
-        # The graph starts even and its free part moves slowly, or chance links drown true ones.
-        query = series @ self.param("query", zeros, (bars, self.width)) / np.sqrt(bars)
-        key = series @ self.param("key", orthogonal, (bars, self.width))
-        logits = query @ key.T / np.sqrt(self.width)
-        if self.lags:
-            # One weight per lag learns "i repeats j" from every bar of the window at once.
-            shifts = np.stack([np.eye(bars, k=-lag, dtype=np.float32) for lag in range(self.lags)])
-            lagged = jnp.tensordot(self.param("lags", zeros, (self.lags,)), shifts, axes=1)
-            logits += LAG_GAIN / bars * series @ lagged @ series.T
-        return jax.nn.softmax(logits, where=mask)
-
-
-class SpectralBlock(nn.Module):
-    """The spatio-temporal module of section IV-D."""
-
-    channels: int
-    order: int
-    taps: int
-
-    @nn.compact
-    def __call__(
-        self, signal: Float[Array, "stocks window width"], graph: Graph
-    ) -> Float[Array, "stocks window width"]:
-        width, lecun = signal.shape[-1], nn.initializers.lecun_normal()
-        return spectral_filter(
-            signal,
-            graph,
-            self.param("graph_kernel", lecun, (self.order, width, self.channels)),
-            self.param("time_kernel", lecun, (self.taps, 2, self.channels, 4 * width)),
-            self.param("bias", nn.initializers.zeros, (4 * width,)),
-        )
-
-
-class Heads(nn.Module):
-    """One shared layer, then a linear output for each task."""
-
-    hidden: int
-    tasks: tuple[str, ...]
-    horizon: int
-
-    @nn.compact
-    def __call__(self, features: Features) -> dict[str, Array]:
-        shared = nn.leaky_relu(nn.Dense(self.hidden, name="shared")(features))
-
-        def head(name: str) -> Array:
-            size = self.horizon if name == "score" else 1
-            # Zero is "the price stays put", which is where training should start.
-            output = nn.Dense(size, kernel_init=nn.initializers.zeros, name=name)(shared)
-            return output if name == "score" else output[:, 0]
-
-        return {name: head(name) for name in self.tasks}
 
 
 def _live(window: Window, mask: Mask) -> Window:
