@@ -38,7 +38,7 @@ class Audit:
 
     @property
     def leaks(self) -> dict[str, tuple[str, ...]]:
-        """What moved, by stage, in the pipeline's order. The first stage is the cause."""
+        """The names of what looked ahead, by stage of the pipeline. The first is the cause."""
         names = {
             stage: self.checks["moved"][self.checks["stage"] == stage] for stage in report.STAGES
         }
@@ -47,6 +47,7 @@ class Audit:
 
     @property
     def passed(self) -> bool:
+        """Whether no look-ahead was found."""
         return not self.leaks
 
     def __repr__(self) -> str:

@@ -45,20 +45,20 @@ def evaluate(
     quiet: bool = False,
     **fields: Any,
 ) -> Evaluation:
-    """Judge any scores as a ranking run's are judged.
+    """Judge and backtest any scores, with the same metrics and report as a ranking run.
 
     Args:
         scores: A file or frame of date, symbol and score: long, wide, or indexed as in Qlib. A
             score's date is the last bar that it saw, not the bar that it predicts. Or a run or its
             folder, whose prices and settings are then the defaults.
         prices: Anything that `read_prices` takes, or a data set's name.
-        horizon: Bars ahead that the scores predict. By default 1.
+        horizon: The number of bars ahead that the scores predict. By default it is 1.
         reading: How to read the scores, such as `{"columns": {"score": "alpha"}}`.
         split: The rows to judge, where the scores have a `split` column. Without one, all count.
         out: The folder to write. Without one, nothing is written; see `Evaluation.save`.
         overwrite: Replace an evaluation that is in `out`.
         quiet: Print nothing.
-        fields: Such as `backtest={"top_k": 20}` or `data={"groups": "sectors.csv"}`.
+        fields: Settings, such as `backtest={"top_k": 20}` or `data={"groups": "sectors.csv"}`.
     """
     if out is not None:
         check_free(Path(out), EVALUATION, overwrite=overwrite)

@@ -35,16 +35,19 @@ EVALUATION = Kind(
 
 @dataclass(frozen=True)
 class JudgedData(SourceConfig):
-    """The prices that scores are judged against.
+    """The prices that the scores are judged against.
 
     Attributes:
-        resample: Merge bars into coarser ones, such as 5min.
-        horizon: Bars ahead that the scores predict.
-        calendar: Count the horizon on the dates that all symbols share, or on each one's own bars.
-        universe: Who is judged on each date: a Qlib market, or a table of symbol, start and end.
-        most_traded: Judge only this many symbols: those with the highest traded value of late.
-        entry: Where a label starts: at the score's own close (the default), or the next open or
-            next close.
+        resample: Merge the bars into longer ones, such as 5min, W (weeks) or ME (months).
+        horizon: The number of bars ahead that the scores predict.
+        calendar: Count the horizon in the dates on which any symbol trades (shared), or in each
+            symbol's own bars (own).
+        universe: The symbols that are judged on each date, as the name of a Qlib market or a table
+            of symbol, start and end.
+        most_traded: On each bar, judge only this many symbols: those with the highest mean traded
+            value over the last 60 bars.
+        entry: The price from which the predicted return is measured. By default it is the close of
+            the bar that was scored.
     """
 
     resample: str | None = None
@@ -60,13 +63,13 @@ class JudgedData(SourceConfig):
 
 @dataclass(frozen=True)
 class ScoresFile:
-    """How a file of scores is read, where that is not plain from the file.
+    """How to read the file of scores, where that cannot be told from the file.
 
     Attributes:
-        columns: Which column is which, such as score=alpha symbol=ticker.
-        date_format: The dates' strftime format.
+        columns: Which column holds what, such as score=alpha symbol=ticker.
+        date_format: How the dates are written, such as %d/%m/%Y.
         decimal: The decimal mark, "." or ",".
-        encoding: The text's encoding, such as cp1252.
+        encoding: The text encoding of the file, such as cp1252.
     """
 
     columns: Mapping[str, str] = field(default_factory=dict)
@@ -89,9 +92,12 @@ class Evaluation:
     """What `jaxstock.evaluate` found.
 
     Attributes:
-        metrics: {"test": {name: {metric: number}}}, where name is "model" or "reversal".
-        warnings: Scores that were left out, signs of a shift in their dates, and what is wrong
-            with the prices.
+        name: The name of the file or run that the scores came from.
+        config: The settings that were used, under `scores`, `data` and `backtest`.
+        metrics: The figures, as `{"test": {name: {metric: number}}}`, where the name is "model" or
+            "reversal".
+        warnings: Messages about scores that were left out, dates that seem shifted, and faults in
+            the prices.
     """
 
     name: str
@@ -112,7 +118,7 @@ class Evaluation:
 
     @property
     def baselines(self) -> pd.DataFrame:
-        """The same for the baseline, with a `name` column."""
+        """The baseline's scores, laid out like `predictions`, with a `name` column."""
         return self._frame("reversal").assign(name="reversal")
 
     @cached_property
@@ -130,6 +136,11 @@ class Evaluation:
         """Each fill's `date` and `symbol`, the signed change of `weight`, and its `cost`."""
         return traded_table("trades", {"test": self.backtests["model"]})
 
+    @property
+    def ledger(self) -> pd.DataFrame:
+        """Each `date`'s `return` after costs, its `cost` and `turnover`, and the `benchmark`'s."""
+        return traded_table("ledger", {"test": self.backtests["model"]})
+
     def to_alphalens(self) -> tuple[pd.Series, pd.DataFrame]:
         """The `factor` and `prices` of alphalens's `get_clean_factor_and_forward_returns`."""
         return to_alphalens(self.scored)
@@ -142,7 +153,7 @@ class Evaluation:
         return [dataclasses.replace(verdict, blocks=said), *rest]
 
     def report(self) -> str:
-        """The HTML report."""
+        """The report, as a page of HTML."""
         return render(
             f"Evaluation of {self.name}", self.sections, simulated=self.scored.panel.simulated
         )

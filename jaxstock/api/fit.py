@@ -35,14 +35,15 @@ def fit(
     """Train a model and judge it beside its baselines.
 
     Args:
-        prices: Anything that `read_prices` takes, or a data set's name. By default, the config's.
+        prices: Anything that `read_prices` takes, or a data set's name. By default the prices
+            that the config names are used.
         model: A name from `jaxstock list`, a model with its options, or your own Flax module.
-        config: A Config, a config file, or the name of a shipped one.
+        config: A Config, a config file, or the name of a config from `jaxstock list`.
         out: The run folder to write. Without one, nothing is written; see `Run.save`.
-        resume: Go on from the checkpoints in `out`.
-        overwrite: Replace a run that is in `out`, once the new one is whole.
+        resume: Continue from the checkpoints in `out`.
+        overwrite: Replace a run that is in `out`, once the new one has finished.
         quiet: Print nothing.
-        hosts: For a run over several processes, each of which makes this same call.
+        hosts: How to find the other processes of a run on several machines. Each makes this call.
         fields: Config fields, such as `trade=True`, `seeds=5` or `data={"horizon": 5}`.
     """
     folder = Path(out).absolute() if out is not None else None

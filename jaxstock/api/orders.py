@@ -36,12 +36,13 @@ def orders(
     force: bool = False,
     **reading: Any,
 ) -> pd.DataFrame:
-    """The trades that the run's strategy makes after the newest bar, in whole lots.
+    """Work out the shares to buy and sell after the newest bar, by the run's strategy.
 
     Args:
         run: A run, or its folder.
         holdings: A file, frame or mapping of `symbol` and `shares`; a short position is negative.
-        cash: The account's cash. By default the backtest's capital, or with holdings, none.
+        cash: The account's cash. By default it is zero if there are holdings, and otherwise the
+            backtest's capital.
         prices: Anything that `read_prices` takes. By default the run's own source, read anew.
         date: Make the orders of this earlier bar, seeing none after it.
         force: Go on, with a note, although the newest bar is stale or suspect.

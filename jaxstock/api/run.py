@@ -26,8 +26,8 @@ class Run(folder_format.Contents):
     """A trained model with its results. It comes from `jaxstock.fit` or `jaxstock.load`.
 
     Attributes:
-        folder: Where it is stored, or None if only in memory.
-        report: Gives the HTML report.
+        folder: The folder that it is stored in, or None if it is only in memory.
+        report: Call `run.report()` to get the report as a page of HTML.
         trust: Which of the code that its folder names may be imported.
     """
 
@@ -83,12 +83,13 @@ class Run(folder_format.Contents):
         """Judge and trade the stored scores again, for instance at other costs, without training.
 
         Args:
-            prices: By default the run's own source. A run fitted on data in memory needs it again.
-            split: "valid" or "test".
+            prices: By default the run's own source is read again. A run that was fitted on data in
+                memory must be given that data.
+            split: The period to judge, "valid" or "test".
             backtest: Fields of `BacktestConfig`, in place of the run's.
 
         Returns:
-            What `jaxstock.evaluate` does: it has `returns`, for empyrical, and `to_alphalens()`.
+            An `Evaluation`, as from `jaxstock.evaluate`.
         """
         from jaxstock.api.evaluate import evaluate
 

@@ -86,7 +86,7 @@ def sections(
     config: Resolved, panel: Panel, outcome: Outcome, health: Sequence[str]
 ) -> list[Section]:
     task = get_task(config.task)
-    first, *rest = task.sections(
+    first, *rest = task.report(
         outcome.scored["test"], outcome.backtests.get("test", {}), outcome.metrics, config
     )
     # The verdict and the page say by themselves that a market is simulated.

@@ -1,4 +1,4 @@
-"""`jaxstock.update`: train a run's recipe again, on the data as it has grown."""
+"""`jaxstock.update`: train a run's model again, on the data as it has grown."""
 
 import contextlib
 import dataclasses
@@ -31,15 +31,16 @@ def update(
     quiet: bool = False,
     **reading: Any,
 ) -> Run:
-    """A new run that has learnt up to the newest label, and keeps the old one's test record.
+    """Train a run's model again with the same settings, on prices that have grown.
 
-    Bars that came since are added to that record, scored by the models that had not seen them.
+    The new run keeps the old one's test scores. The bars that came since are added to them, each
+    scored by the newest model that had not seen it.
 
     Args:
         run: A run, or its folder. It is left as it is.
         prices: The whole history with the new bars. By default the run's own source, read anew.
         out: The folder to write. Without one, nothing is written.
-        overwrite: Replace a run that is in `out`, once the new one is whole.
+        overwrite: Replace a run that is in `out`, once the new one has finished.
         quiet: Print nothing.
         reading: Options for reading the prices, such as `groups` or `universe`.
     """

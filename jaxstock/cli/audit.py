@@ -9,8 +9,8 @@ def main(argv: list[str]) -> int:
     parser = argparse.ArgumentParser(
         prog="jaxstock audit",
         usage="%(prog)s [--config NAME] [--model NAME] [--data.path PATH] [options]",
-        description="Change the data after several dates, and check that nothing earlier moves. "
-        "Exit 1 on a leak.",
+        description="Check a model and its features for look-ahead. The data after several dates "
+        "is changed, and nothing before those dates may move. The exit status is 1 if it does.",
     )
     _, config = flags.parse_config(parser, argv)
 

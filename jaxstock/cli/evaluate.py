@@ -17,14 +17,18 @@ def main(argv: list[str]) -> int:
     parser.add_argument(
         "scores",
         metavar="SCORES",
-        help="a long or wide table of date, symbol and score, dated by the last bar that each saw; "
-        "or a run folder",
+        help="A table of date, symbol and score, or the folder of a run. Each score must be dated "
+        "by the last bar that it was computed from.",
     )
     parser.add_argument(
-        "--split", default="test", help="the rows to judge, where the scores have a split column"
+        "--split",
+        default="test",
+        help="The rows to judge, if the scores have a split column. (default: test)",
     )
-    parser.add_argument("--out", metavar="DIR", help="write metrics.json and report.html here")
-    parser.add_argument("--overwrite", action="store_true", help="replace the results in --out")
+    parser.add_argument(
+        "--out", metavar="DIR", help="Write metrics.json and report.html to this folder."
+    )
+    parser.add_argument("--overwrite", action="store_true", help="Replace the results in --out.")
     arguments, settings = flags.parse(parser, argv, Settings())
     evaluate(
         arguments.scores,

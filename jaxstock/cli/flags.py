@@ -13,6 +13,17 @@ from jaxstock.errors import JaxstockError, unknown
 
 T = TypeVar("T")
 
+_METAVARS = {
+    "data.path": "PATH",
+    **dict.fromkeys(("data.groups", "data.extra"), "FILE"),
+    **dict.fromkeys(("data.tickers", "data.symbols"), "SYMBOL"),
+    **dict.fromkeys(("data.name", "data.features", "train.loss", "baselines"), "NAME"),
+    **dict.fromkeys(("data.columns", "scores.columns", "data.feature_scaling"), "NAME=VALUE"),
+    **dict.fromkeys(("split.train", "split.valid", "split.test", "split.end"), "DATE"),
+    "data.universe": "NAME_OR_FILE",
+    "backtest.benchmark": "SYMBOL_OR_FILE",
+}
+
 
 def parse(
     parser: argparse.ArgumentParser, argv: list[str], base: T, prefix: str = ""
@@ -34,8 +45,10 @@ def add_flags(
     for key, holder, name in leaves(base, prefix):
         if _spell(key) not in taken:
             section = key.rpartition(".")[0] or "run"
-            group = groups[section] = groups.get(section) or parser.add_argument_group(section)
-            group.add_argument(_spell(key), dest=key, **_argument(holder, name))
+            if section not in groups:
+                about = "" if holder is base and not prefix else _about(type(holder))
+                groups[section] = parser.add_argument_group(section, about or None)
+            groups[section].add_argument(_spell(key), dest=key, **_argument(key, holder, name))
             added.append(key)
 
     def apply(arguments: argparse.Namespace) -> T:
@@ -50,7 +63,8 @@ def add_trust(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--trust",
         action="store_true",
-        help="import the Python code that the run names, though someone else made the run",
+        help="Allow a run that someone else made to import the Python code that it names, which "
+        "runs that code.",
     )
 
 
@@ -74,16 +88,25 @@ def parse_config(
     parser: argparse.ArgumentParser, argv: list[str], base: Config | None = None
 ) -> tuple[argparse.Namespace, Config]:
     """Parse `--config`, `--model`, and a flag for every field of the config and of its model."""
-    from jaxstock.pipeline.settings import configure
+    from jaxstock.pipeline.settings import configure, resolve
 
-    parser.add_argument("--config", metavar="NAME", help="a config file, or a shipped one's name")
     parser.add_argument(
-        "--model", metavar="NAME", help="see jaxstock list; with --help, its options"
+        "--config",
+        metavar="NAME",
+        help="A Python file of settings, or a name from `jaxstock list`. Flags override it.",
+    )
+    parser.add_argument(
+        "--model",
+        metavar="NAME",
+        help="A model from `jaxstock list`; by default hermes. Give it together with --help to see "
+        "that model's own options and defaults.",
     )
     name, model = peek(argv, "--config"), peek(argv, "--model")
+    helping = bool({"-h", "--help"} & set(argv))
     # Knowing a network's options means importing jax, which plain --help should not wait for.
-    if name or model or base or not {"-h", "--help"} & set(argv):
+    if name or model or base or not helping:
         base = configure(model=model, config=name or base)
+        base = resolve(base).stored if helping else base
     return parse(parser, argv, base or Config())
 
 
@@ -122,20 +145,40 @@ def _split(value: Any) -> Any:
     return value
 
 
-def _argument(holder: Any, name: str) -> dict[str, Any]:
+def _argument(key: str, holder: Any, name: str) -> dict[str, Any]:
     hint, value = hint_of(holder, name), getattr(holder, name)
     origin = typing.get_origin(hint)
-    default = f" (now: {value})" if isinstance(value, bool | int | float | str) else ""
+
+    def as_flag(match: re.Match[str]) -> str:
+        return (
+            _spell(key.removesuffix(name) + match[1]) if match[1] in options(holder) else match[0]
+        )
+
+    text = re.sub(r"`(\w+)`", as_flag, _documented(type(holder)).get(name, ""))
     argument = {
         "default": argparse.SUPPRESS,
-        "help": (_documented(type(holder)).get(name, "") + default).replace("%", "%%"),
-        "metavar": {int: "N", float: "X", bool: "BOOL"}.get(hint, "VALUE"),
+        "help": (text + _default(value)).replace("%", "%%"),
+        "metavar": {int: "N", float: "X", bool: "BOOL"}.get(hint) or _METAVARS.get(key, "VALUE"),
     }
     if origin is typing.Literal:
         return argument | {"metavar": "|".join(map(str, typing.get_args(hint)))}
     if origin in (tuple, Mapping):
         return argument | {"nargs": "+"}
     return argument | ({"nargs": "?", "const": "true"} if hint is bool else {})
+
+
+def _default(value: Any) -> str:
+    """A field's value as it would be typed, if it has one that can be."""
+    values = value if isinstance(value, tuple) else (value,)
+    if not values or not all(isinstance(one, int | float | str) for one in values):
+        return ""
+    words = (str(one).lower() if isinstance(one, bool) else str(one) for one in values)
+    return f" (default: {' '.join(words)})"
+
+
+def _about(kind: type) -> str:
+    """A class's docstring, up to its `Attributes`."""
+    return inspect.cleandoc(kind.__doc__ or "").partition("Attributes:")[0].strip()
 
 
 def _documented(kind: type) -> dict[str, str]:

@@ -2,7 +2,7 @@
 
 import argparse
 import ast
-from collections.abc import Mapping
+from collections.abc import Sequence
 
 from jaxstock.cli import flags
 from jaxstock.config.loading import shipped_configs
@@ -17,15 +17,16 @@ def main(argv: list[str]) -> int:
 
     from jaxstock.data.datasets import DATASETS
 
-    models = {name: f"{', '.join(e.tasks):<17}{e.summary}" for name, e in MODELS.items()}
     # Read, not run: most configs import jax.
     docs = {n: ast.get_docstring(ast.parse(p.read_bytes())) for n, p in shipped_configs().items()}
+    models = [(name, ", ".join(entry.tasks), entry.summary) for name, entry in MODELS.items()]
     _print("Models and their tasks (--model)", models)
-    _print("Data sets (--data.name)", {name: data.summary for name, data in DATASETS.items()})
-    _print("Configs (--config)", {name: (doc or "").split("\n")[0] for name, doc in docs.items()})
+    _print("Data sets (--data.name)", [(name, data.summary) for name, data in DATASETS.items()])
+    _print("Configs (--config)", [(name, (doc or "").split("\n")[0]) for name, doc in docs.items()])
     return 0
 
 
-def _print(title: str, entries: Mapping[str, str]) -> None:
-    width = max(map(len, entries)) + 2
-    print(title, *(f"  {name:<{width}}{text}" for name, text in entries.items()), "", sep="\n")
+def _print(title: str, rows: Sequence[Sequence[str]]) -> None:
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    lines = ("  " + "  ".join(map(str.ljust, row, widths)).rstrip() for row in rows)
+    print(title, *lines, "", sep="\n")

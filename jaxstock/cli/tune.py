@@ -10,20 +10,31 @@ def main(argv: list[str]) -> int:
     parser = argparse.ArgumentParser(
         prog="jaxstock tune",
         usage="%(prog)s [--config NAME] [--model NAME] [--data.path PATH] [options]",
-        description="Search a model's settings on validation data, and write the winning config.",
+        description="Search for the settings that give a model its best validation score, and "
+        "write them as a config file. The test period is never seen. This needs optuna.",
     )
-    parser.add_argument("--trials", type=int, default=20, metavar="N", help="in all (now: 20)")
+    parser.add_argument(
+        "--trials",
+        type=int,
+        default=20,
+        metavar="N",
+        help="The total number of trials. (default: 20)",
+    )
     parser.add_argument(
         "--search",
         nargs="+",
         action="extend",
         default=[],
         metavar="FIELD=VALUES",
-        help="choices or a range, such as model.hidden=8,16,32 train.learning_rate=1e-4:1e-2",
+        help="The settings to search, each with its choices or its range, such as "
+        "model.hidden=8,16,32 train.learning_rate=1e-4:1e-2. By default the search stays near the "
+        "model's own settings.",
     )
-    parser.add_argument("--out", metavar="DIR", help="by default runs/NAME-tuning")
-    parser.add_argument("--resume", action="store_true", help="go on with the search in --out")
-    parser.add_argument("--overwrite", action="store_true", help="replace the search in --out")
+    parser.add_argument(
+        "--out", metavar="DIR", help="The folder to write. By default it is runs/NAME-tuning."
+    )
+    parser.add_argument("--resume", action="store_true", help="Continue the search in --out.")
+    parser.add_argument("--overwrite", action="store_true", help="Replace the search in --out.")
     arguments, config = flags.parse_config(parser, argv)
 
     from jaxstock.api.tuning.search import tune

@@ -27,12 +27,14 @@ class Yardstick:
         better: 1 if more of it is better, -1 if less.
         series: Scores and labels to one value per bar, whose mean is that figure.
         figures: The metrics of the one entry, "model".
+        of_returns: The scores are a portfolio's returns, in a single column.
     """
 
     title: str
     better: int
     series: Callable[[np.ndarray, np.ndarray], Daily]
     figures: Callable[[Scored], dict[str, float]]
+    of_returns: bool = False
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,6 +53,18 @@ class Contest:
     def difference(self, name: str, other: str) -> Estimate:
         """The paired test of one name's figure less another's."""
         return paired_test(self.series[name], self.series[other], self.scored.horizon)
+
+    def without_repeats(self) -> "Contest":
+        """The contest less any baseline that is one of the runs, as ridge is in a run of ridge."""
+        scores = self.scored.scores
+
+        def repeats(own: np.ndarray) -> bool:
+            return any(
+                np.allclose(own, scores[run]["score"], 1e-7, 1e-9, True) for run in self.runs
+            )
+
+        kept = {k: own for k, own in scores.items() if k in self.runs or not repeats(own["score"])}
+        return dataclasses.replace(self, scored=dataclasses.replace(self.scored, scores=kept))
 
     def metrics(self) -> Metrics:
         """Each name's figures, and its `difference` from the first run."""

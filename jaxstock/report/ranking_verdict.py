@@ -123,8 +123,8 @@ def _against(gains: Mapping[str, Estimate]) -> str:
         ]
         if names:
             parts.append(f"{words} {listing(names)}")
-    if twins := [name for name, gain in gains.items() if gain.mean == 0]:
-        parts.append(f"the same as {listing(twins)}")
+    if equals := [name for name, gain in gains.items() if gain.mean == 0]:
+        parts.append(f"the same as {listing(equals)}")
     return f"That is {'; '.join(parts)}." if parts else ""
 
 

@@ -34,6 +34,7 @@ _TABLES = ("predictions", "baselines", "history")
 TRADED = {
     "holdings": ["date", "symbol", "split", "weight"],
     "trades": ["date", "symbol", "split", "weight", "cost"],
+    "ledger": ["date", "split", "return", "cost", "turnover", "benchmark"],
 }
 RUN = Kind(
     "a run",
@@ -49,17 +50,21 @@ class Contents:
     """What a finished run holds.
 
     Attributes:
-        config: The filled-in config.
+        config: The settings, with every default filled in.
         provenance: Library versions, the data's fingerprint and size, the time taken, and the
             trading settings that were `chosen` on validation data.
-        metrics: {split: {name: {metric: number}}}, where name is "model" or a baseline's.
-        predictions: The model's `date`, `symbol`, `split`, `score` and `label`.
-        baselines: The same for the baselines, with a `name` column.
-        history: Each epoch's training loss and validation quality.
+        metrics: The figures, as `{split: {name: {metric: number}}}`, where the name is "model" or a
+            baseline's.
+        predictions: The model's scores, as a table of `date`, `symbol`, `split`, `score` and
+            `label`.
+        baselines: The baselines' scores in the same layout, with a `name` column.
+        history: Each epoch's training `loss` and validation score (`quality`).
         folds: What was fitted; more than one only in a walk-forward run.
         recent: The newest bars, so that the run can score without its data.
         holdings: The backtest's `weight` of each `symbol` at each `date`'s close, by `split`.
         trades: Each fill's `date`, `symbol`, `split`, signed change of `weight`, and `cost`.
+        ledger: The backtest's `return` after costs on each `date`, by `split`, with that bar's
+            `cost` and `turnover`, and the return of any `benchmark`.
     """
 
     config: Config
@@ -74,6 +79,7 @@ class Contents:
         default_factory=lambda: traded_table("holdings", {}), kw_only=True
     )
     trades: pd.DataFrame = field(default_factory=lambda: traded_table("trades", {}), kw_only=True)
+    ledger: pd.DataFrame = field(default_factory=lambda: traded_table("ledger", {}), kw_only=True)
 
 
 def provenance_of(panel: Panel) -> dict[str, Any]:
@@ -112,10 +118,19 @@ def write_header(folder: Path, config: Config, provenance: Mapping[str, Any]) ->
 
 
 def traded_table(name: str, backtests: Mapping[str, Backtest]) -> pd.DataFrame:
-    """The "holdings" or the "trades" of each split's backtest, in one table."""
-    parts = [getattr(one, name).assign(split=split) for split, one in backtests.items()]
+    """The "holdings", the "trades" or the "ledger" of each split's backtest, in one table."""
+    parts = [
+        (_ledger(one) if name == "ledger" else getattr(one, name)).assign(split=split)
+        for split, one in backtests.items()
+    ]
     columns = TRADED[name]
     return pd.concat(parts, ignore_index=True)[columns] if parts else pd.DataFrame(columns=columns)
+
+
+def _ledger(backtest: Backtest) -> pd.DataFrame:
+    columns = {"return": backtest.returns, "cost": backtest.costs, "turnover": backtest.turnover}
+    benchmark = np.nan if backtest.benchmark is None else backtest.benchmark
+    return pd.DataFrame(columns | {"benchmark": benchmark}).rename_axis("date").reset_index()
 
 
 def fold_folder(folder: Path, index: int) -> Path:
@@ -150,7 +165,7 @@ def read(folder: Path) -> Contents:
         traded = {
             name: pd.read_parquet(folder / f"{name}.parquet")
             for name in TRADED
-            if header["format"] > 1
+            if header["format"] > 1 and (name != "ledger" or (folder / "ledger.parquet").exists())
         }
         return Contents(
             **traded,

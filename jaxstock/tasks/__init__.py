@@ -1,9 +1,10 @@
 """A task fixes the labels, the default loss, the metrics and the baselines."""
 
+import dataclasses
 import pkgutil
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 from jaxtyping import Bool, Int
@@ -14,10 +15,12 @@ from jaxstock.data.panel import Panel
 from jaxstock.data.samples import Arrays, Labels
 from jaxstock.evaluation.scored import Metrics, Scored
 from jaxstock.models.protocol import Estimator
+from jaxstock.models.registry import registered_name
 from jaxstock.portfolio.trading import Backtests
 from jaxstock.report.blocks import Section
 
 Rows = Int[np.ndarray, " samples"]
+T = TypeVar("T")
 
 
 @dataclass(frozen=True)
@@ -66,6 +69,35 @@ class Task:
     )
     eligible: Callable[[Panel, Resolved], Bool[np.ndarray, " stocks"]] | None = None
     check: Callable[[Panel, Resolved], None] = lambda panel, config: None
+
+    def report(
+        self, scored: Scored, backtests: Backtests, metrics: Mapping[str, Metrics], config: Resolved
+    ) -> Sequence[Section]:
+        """`sections`, less the baseline that is the model itself, as ridge is in a run of ridge."""
+        own = registered_name(config.model)
+        # Persistence stays, since a forecast's errors are given as ratios to its error.
+        if own is None or own == "persistence" or not _same_scores(scored, own):
+            return self.sections(scored, backtests, metrics, config)
+
+        def others(by_name: Mapping[str, T]) -> dict[str, T]:
+            return {name: value for name, value in by_name.items() if name != own}
+
+        return self.sections(
+            dataclasses.replace(scored, scores=others(scored.scores)),
+            others(backtests),
+            {split: others(by_name) for split, by_name in metrics.items()},
+            config,
+        )
+
+
+def _same_scores(scored: Scored, name: str) -> bool:
+    return name in scored.scores and np.allclose(
+        scored.scores[name]["score"],
+        scored.scores["model"]["score"],
+        rtol=1e-7,
+        atol=1e-6,
+        equal_nan=True,
+    )
 
 
 def get_task(name: str | None) -> Task:

@@ -1,15 +1,18 @@
 import dataclasses
 import json
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
 
 import jaxstock
+from jaxstock.api.compare_returns import line_up_returns
 from jaxstock.cli.main import main
 from jaxstock.errors import JaxstockError
 from tests.evaluation.markets import as_table, informed, noise, random_walk
 
+STORED = Path(__file__).parents[1] / "runs" / "format_1"
 PANEL = random_walk(bars=200, stocks=12, gaps=0.01)
 GOOD, DICE = as_table(PANEL, informed(PANEL)), as_table(PANEL, noise(PANEL, 2))
 SMALL = {"features": ["close"], "window": 4}
@@ -118,7 +121,8 @@ def test_runs_that_cannot_be_compared_are_refused(runs, tmp_path):
     (tmp_path / "torn" / "predictions.parquet").write_bytes(b"PAR1")
     cases = {
         "differ in task: rank has rank, forecast has": (runs["rank"], runs["forecast"]),
-        "differ in horizon": (judged(GOOD), judged(GOOD, horizon=2)),
+        "share no period": (judged(GOOD[early]), judged(GOOD[~early], horizon=2)),
+        "stored no backtest returns": (STORED / "rank", judged(GOOD, horizon=3)),
         "share no date": (judged(GOOD[early]), judged(GOOD[~early])),
         "share no symbol": (judged(GOOD[low]), judged(GOOD[~low])),
         "nothing in common": (judged(GOOD[low == early]), judged(GOOD[low != early])),
@@ -130,3 +134,44 @@ def test_runs_that_cannot_be_compared_are_refused(runs, tmp_path):
     for message, given in cases.items():
         with pytest.raises(JaxstockError, match=message):
             compare(*given)
+    with pytest.raises(JaxstockError, match="differ in horizon"):
+        compare(judged(GOOD), judged(GOOD, horizon=2), by="scores")
+
+
+def test_runs_of_different_horizons_are_compared_by_their_returns(runs, tmp_path, capsys):
+    slow = judged(GOOD, "slow", horizon=5, backtest={"cost_bps": 1})
+    slow.save(tmp_path / "slow")
+    result = compare(runs["rank"].folder, tmp_path / "slow")
+    both = pd.concat([runs["rank"].evaluate(PANEL).returns, slow.returns], axis=1, join="inner")
+    table = result.table()
+    assert list(table.index) == ["rank", "slow"] and (table["bars"] == len(both)).all()
+    np.testing.assert_allclose(table["total_return"], (1 + both).prod() - 1)
+    np.testing.assert_allclose(table["sharpe"], both.mean() / both.std() * 252**0.5)
+    assert table.loc["slow", "difference"] == pytest.approx(np.diff(both.mean())[0])
+    for words in ("best return after costs", "slow predicts 5 bar(s)", "--backtest.cost-bps"):
+        assert words in verdict(result)
+    assert "Equity after costs" in result.report() and "sharpe" in repr(result)
+    pd.testing.assert_frame_equal(compare(runs["rank"], slow).table(), table)
+    assert main(["compare", *[str(runs["rank"].folder)] * 2, "--by", "returns"]) == 0
+    assert "the same return after costs" in capsys.readouterr().out
+
+
+def test_daily_returns_are_compounded_to_meet_weekly_ones():
+    days = pd.bdate_range("2021-01-04", periods=30)
+    daily = pd.DataFrame({"date": days, "return": 0.01, "benchmark": 0.002})
+    weekly = pd.DataFrame({"date": days[4::5], "return": 0.03, "benchmark": np.nan})
+    series = line_up_returns({"daily": daily, "weekly": weekly}, None).series
+    for name, weeks in {"daily": 1.01**5, "weekly": 1.03, "the benchmark": 1.002**5}.items():
+        np.testing.assert_allclose(series[name], [weeks - 1] * 5)
+
+
+@pytest.mark.parametrize(
+    ("task", "name"), [("rank", "ridge"), ("direction", "logistic"), ("forecast", "autoregression")]
+)
+def test_no_report_compares_a_baseline_with_itself(runs, task, name):
+    run = runs[task]
+    assert name in run.table().index
+    assert f'<th scope="row">{name}</th>' not in run.report()
+    result = compare(run)
+    assert name not in verdict(result)
+    assert f"{name} (baseline)" not in result.sections[1].blocks[0].frame.index

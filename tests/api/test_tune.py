@@ -7,11 +7,14 @@ import pytest
 
 import jaxstock
 from jaxstock.api.tuning.config_file import config_source
+from jaxstock.api.tuning.optuna_trials import size
+from jaxstock.api.tuning.search_space import default_space
 from jaxstock.cli.main import main
 from jaxstock.config.fields import override
 from jaxstock.evaluation.lookahead import altered
+from jaxstock.models.registry import MODELS
 from jaxstock.pipeline import fitters
-from jaxstock.pipeline.settings import configure
+from jaxstock.pipeline.settings import configure, resolve
 
 pytest.importorskip("optuna")
 
@@ -113,12 +116,24 @@ def test_bad_searches(search, message):
 def test_the_command_writes_a_config_that_repeats_the_winner(tmp_path):
     PANEL.to_frame().to_csv(tmp_path / "prices.csv", index=False)
     command = ["tune", "--model", "ridge", "--data.path", str(tmp_path / "prices.csv")]
-    command += ["--out", str(tmp_path / "search"), "--search", "data.target=zscore,rank,return"]
+    command += ["--out", str(tmp_path / "search"), "--trials", "3"]
     assert main([*command, "--resume"]) == 2
     assert main(command) == 0
     run = jaxstock.fit(config=tmp_path / "search/best_config.py", quiet=True)
-    best = pd.read_csv(tmp_path / "search/trials.csv")["quality"].max()
+    trials = pd.read_csv(tmp_path / "search/trials.csv")
+    assert len(trials.drop_duplicates(["data.scaling", "data.target"])) == 3
+    best = trials["quality"].max()
     assert run.metrics["valid"]["model"]["ic"] == pytest.approx(best, abs=1e-5)
+
+
+@pytest.mark.parametrize("name", MODELS)
+def test_every_model_that_learns_has_a_default_search(name):
+    config = resolve(configure(name)).stored
+    if name in ("reversal", "always_up", "persistence"):
+        with pytest.raises(jaxstock.JaxstockError, match="learns nothing"):
+            default_space(config)
+    else:
+        assert size(default_space(config)) > 1
 
 
 def test_a_written_config_loads_equal_with_the_users_own_code(tmp_path):

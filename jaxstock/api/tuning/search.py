@@ -41,10 +41,10 @@ class Tuning:
     """The result of a search.
 
     Attributes:
-        config: The winning config, for `jaxstock.fit(prices, config=...)`.
+        config: The winning config, to pass to `jaxstock.fit(prices, config=...)`.
         settings: The winner's values of the settings that were searched.
-        quality: Its validation score. It is the best of many, so the test will be lower.
-        trials: A row for each trial: its state, quality, epochs and settings.
+        quality: The winner's validation score. As the best of many, it is partly luck.
+        trials: A table of each trial's state, score (`quality`), epochs and settings.
         path: The winning config's file, if a folder was given.
     """
 
@@ -71,14 +71,17 @@ def tune(
     quiet: bool = False,
     **fields: Any,
 ) -> Tuning:
-    """Find the settings with the best validation score. Other arguments are those of `fit`.
+    """Search for the settings with the best validation score. The test period is never seen.
+
+    This needs the optuna package. The arguments that are not described here are those of `fit`.
 
     Args:
-        trials: How many to have run in all. The first has the config's own settings.
-        search: Dotted config fields, each with a list of choices or a range `(low, high)`.
-            By default the learning rate, weight decay, and the model's sizes and dropout.
-        out: The folder for the study and the winning config.
-        resume: Go on with the search in `out`.
+        trials: The total number of trials. The first uses the config's own settings.
+        search: The config fields to search, by dotted name, each with a list of choices or a range
+            `(low, high)`. By default these are the learning rate, the weight decay, and the model's
+            sizes and dropout; or for a model that has none of them, the scaling and the target.
+        out: The folder in which to keep the search and the winning config.
+        resume: Continue the search in `out`.
         overwrite: Replace a search that is in `out`.
     """
     require(trials > 0, "trials", "above 0")

@@ -10,6 +10,7 @@ from jaxstock.config.fields import leaves, override
 from jaxstock.errors import JaxstockError, unknown
 from jaxstock.models.ensemble import Ensemble
 from jaxstock.models.protocol import Estimator
+from jaxstock.models.registry import registered_name
 from jaxstock.pipeline.settings import model_title
 
 # The others decide what is judged, or on which bars; a seed is luck, not a setting; and a refit
@@ -19,6 +20,7 @@ _SEARCHABLE = re.compile(
 )
 # Options of any model that are worth halving and doubling.
 _SIZES = ("hidden", "width", "leaves", "lags", "min_samples", "max_lag")
+_RULES = ("reversal", "always_up", "persistence")
 
 
 @dataclass(frozen=True)
@@ -47,7 +49,7 @@ def default_space(config: Config) -> Space:
     """A neighbourhood of the filled-in config's own values."""
     now = values_of(config)
     space: dict[str, Range | Sequence[Any]] = {}
-    # An ensemble's members each have a recipe of their own.
+    # An ensemble's members each have training settings of their own.
     network = not isinstance(config.model, Estimator | Ensemble)
     rate = "train.learning_rate" if network else "model.learning_rate"
     if now.get(rate):
@@ -60,11 +62,21 @@ def default_space(config: Config) -> Space:
     for key, choices in (("model.dropout", {0.0, 0.15, 0.3}), ("model.feature_share", {0.3, 1.0})):
         if isinstance(now.get(key), float):
             space[key] = sorted({*choices, now[key]})
-    if not space:
+    return space or _of_the_data(config)
+
+
+def _of_the_data(config: Config) -> Space:
+    """For a model without a size or a rate to search: how its inputs and target are prepared."""
+    if registered_name(config.model) in _RULES:
         raise JaxstockError(
-            f"{model_title(config.model)} has no settings that are searched by default. "
-            "Name some, as in --search data.scaling=train,cross_section"
+            f"{model_title(config.model)} is a fixed rule that learns nothing, so it has nothing "
+            "to tune. Choose another --model."
         )
+    space: dict[str, Range | Sequence[Any]] = {
+        "data.scaling": sorted({"cross_section", "train", str(config.data.scaling)})
+    }
+    if config.task == "rank":
+        space["data.target"] = ["neutral", "zscore", "rank", "return"]
     return space
 
 

@@ -15,10 +15,11 @@ from jaxstock.models.protocol import State
 
 @dataclass(frozen=True)
 class Ridge:
-    """The weights that minimise the mean squared error plus a penalty times their squared norm.
+    """Ridge regression: a linear model of the newest bar's features, with an L2 penalty.
 
     Attributes:
-        penalties: Those to try. The one with the best validation IC is kept.
+        penalties: The strengths of the penalty to try. The one with the best validation IC is
+            kept.
     """
 
     penalties: tuple[float, ...] = (1e-4, 1e-3, 1e-2, 1e-1, 1.0, 10.0)
