@@ -27,7 +27,8 @@ def measure(scored: Scored) -> Metrics:
     """
     per_year = bars_per_year(scored.panel) / scored.horizon
     rises, returns = scored.labels["score"], scored.labels["return"]
-    figures = {name: _figures(p, rises, returns, per_year) for name, p in calls(scored).items()}
+    made = calls(scored)
+    figures = {name: _figures(p, rises, returns, per_year) for name, p in made.items()}
     metrics = {}
     for name, own in figures.items():
         found: dict[str, float] = {}
@@ -36,6 +37,7 @@ def measure(scored: Scored) -> Metrics:
         found["auc_p"] = _test(own["auc"], (0.5, np.zeros(1)), scored.horizon).p
         for key in ("accuracy", "auc") if name != "model" else ():
             found |= _test(figures["model"][key], own[key], scored.horizon).named(f"{key}_gain")
+        found |= _across_symbols(made[name], rises, returns)
         metrics[name] = {key: value for key, value in found.items() if math.isfinite(value)}
     return metrics
 
@@ -116,6 +118,33 @@ def _share_below(others: np.ndarray, values: np.ndarray) -> np.ndarray:
 def _figures(scores: Grid, rises: Grid, returns: Grid, per_year: float) -> dict[str, Figure]:
     sharpe = _sharpe(call_returns(scores, returns), per_year)
     return _call_figures(scores, rises) | {"auc": roc_area(scores, rises), "sharpe_calls": sharpe}
+
+
+def _across_symbols(scores: Grid, rises: Grid, returns: Grid) -> dict[str, float]:
+    """The mean of each symbol's own figure, and their deviation, as TeMoP's paper gives them.
+
+    Like that paper's, this Sharpe ratio is per label, and not yearly.
+    """
+    known = np.isfinite(scores + rises)
+    judged = known.sum(axis=0) > 1
+    if judged.sum() < 2:
+        return {}
+    scores, rises, returns, known = (x[:, judged] for x in (scores, rises, returns, known))
+    up, rose = known & (scores > 0.5), known & (rises == 1)
+    count, ups, risen, both = (x.sum(axis=0, dtype=float) for x in (known, up, rose, up & rose))
+    shares = _from_counts(count, ups, risen, both, count)
+    ranks = pd.DataFrame(np.where(known, scores, np.nan)).rank().to_numpy()
+    ahead = np.where(rose, ranks, 0).sum(axis=0) - risen * (risen + 1) / 2
+    earned = np.where(scores > 0.5, returns, np.where(np.isfinite(scores), -returns, np.nan))
+    spread = np.nanstd(earned, axis=0, ddof=1)
+    each = {
+        "accuracy": shares["accuracy"],
+        "f1": shares["f1"],
+        "auc": np.nan_to_num(ratio(ahead, risen * (count - risen)), nan=0.5),
+        "sharpe": np.nanmean(earned, axis=0) / np.where(spread < 1e-12, np.inf, spread),
+    }
+    found = {f"symbol_{key}": float(values.mean()) for key, values in each.items()}
+    return found | {f"symbol_{key}_sd": float(values.std(ddof=1)) for key, values in each.items()}
 
 
 def _call_figures(scores: Grid, rises: Grid) -> dict[str, Figure]:

@@ -13,10 +13,11 @@ from jaxstock.data.panel import Panel
 from jaxstock.data.samples import Arrays, Labels
 from jaxstock.errors import JaxstockError, listing, require
 from jaxstock.evaluation import forecast
+from jaxstock.evaluation.scored import Metrics, Scored
 from jaxstock.models.baselines.autoregression import Autoregression
 from jaxstock.models.baselines.persistence import Persistence
-from jaxstock.portfolio import rules
-from jaxstock.portfolio.trading import trade_forecasts
+from jaxstock.portfolio import performance, rules
+from jaxstock.portfolio.trading import Backtests, trade_forecasts
 from jaxstock.report import forecast as report
 from jaxstock.tasks import Rows, Task
 
@@ -35,6 +36,12 @@ def combine(outputs: Sequence[Arrays], panel: Panel, rows: Rows, config: Resolve
     if "change_point" in mean:
         mean["change_point"] = (1 + np.tanh(mean["change_point"] / 2)) / 2
     return to_prices(mean, panel, rows, config.forecast)
+
+
+def measure(scored: Scored, backtests: Backtests, config: Resolved) -> Metrics:
+    """Each name's errors, and what the trading rule earned on its forecasts."""
+    errors, earned = forecast.measure(scored, config.forecast), performance.measure(backtests)
+    return {name: figures | earned.get(name, {}) for name, figures in errors.items()}
 
 
 def eligible(training: Panel, config: Resolved) -> Bool[np.ndarray, " stocks"]:
@@ -69,7 +76,7 @@ TASK = Task(
     quality=gain_on_persistence,
     quality_name="validation gain on persistence",
     combine=combine,
-    measure=lambda scored, backtests, config: forecast.measure(scored, config.forecast),
+    measure=measure,
     sections=report.sections,
     trade=lambda scored, config: {"test": trade_forecasts(scored["test"], config.backtest)},
     reach=lambda config: max(config.data.horizon, config.forecast.reach),

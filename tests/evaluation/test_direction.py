@@ -64,7 +64,29 @@ def test_error_bars_match_the_spread_over_many_markets():
 def test_copies_of_a_stock_do_not_shrink_the_error_bars():
     one = market(skill=0.3, stocks=1)
     alone, copied = (direction.measure(scored_of(*(np.tile(x, n) for x in one))) for n in (1, 30))
-    assert copied["model"] == pytest.approx(alone["model"])
+    assert {key: copied["model"][key] for key in alone["model"]} == pytest.approx(alone["model"])
+
+
+def test_the_mean_and_spread_across_symbols_are_those_of_each_ones_own_figures():
+    scores, returns = market(skill=0.3, stocks=5)
+    scores = scores.round(2)
+    scores[:30, 0] = returns[50:60, 1] = scores[:, 4] = np.nan
+    each = []
+    for p, moved in zip(scores.T[:4], returns.T[:4], strict=True):
+        p, moved = (x[np.isfinite(p + moved)] for x in (p, moved))
+        earned = np.where(p > 0.5, moved, -moved)
+        each.append(
+            {
+                "symbol_accuracy": sklearn.accuracy_score(moved > 0, p > 0.5),
+                "symbol_f1": sklearn.f1_score(moved > 0, p > 0.5),
+                "symbol_auc": sklearn.roc_auc_score(moved > 0, p),
+                "symbol_sharpe": earned.mean() / earned.std(ddof=1),
+            }
+        )
+    frame = pd.DataFrame(each)
+    wanted = dict(frame.mean()) | dict(frame.std().add_suffix("_sd"))
+    found = direction.measure(scored_of(scores, returns))["model"]
+    assert {key: found[key] for key in wanted} == pytest.approx(wanted)
 
 
 def test_each_symbol_is_measured_as_if_alone():

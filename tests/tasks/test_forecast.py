@@ -37,6 +37,19 @@ def test_the_autoregression_finds_a_bounce(loss):
     assert model["mae_ratio"] == pytest.approx(1 / np.sqrt(1 + 0.7**2), abs=0.05)
 
 
+def test_the_metrics_hold_what_the_trading_rule_earned():
+    panel = minutes(days=30)
+    shocks = np.random.default_rng(1).normal(0, 2e-3, (1801, 2))
+    panel["close"][:] = 100 * np.cumprod(1 + shocks[1:] + 0.9 * shocks[:-1], axis=0)
+    free, costly = (
+        fit(panel, horizon=1, backtest={"cost_bps": cost}).metrics["test"]["model"]
+        for cost in (0, 50)
+    )
+    assert free["turnover"] > 0
+    assert free["total_return"] == pytest.approx(costly["total_return_before_costs"], abs=0.01)
+    assert costly["total_return"] < free["total_return"] - 0.1
+
+
 def test_flat_late_and_thin_contracts_give_finite_results():
     panel = minutes(days=12, stocks=4)
     panel["close"][:, 0] = 50
