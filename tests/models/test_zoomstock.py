@@ -2,10 +2,9 @@ from types import SimpleNamespace
 
 import jax
 import numpy as np
-import pandas as pd
 import pytest
 
-import jaxstock
+from benchmarks.planted import periodic
 from jaxstock.errors import JaxstockError
 from jaxstock.models.zoomstock import ZoomStock
 from tests.models import direction_reference as reference
@@ -88,29 +87,11 @@ def test_the_filter_wraps_through_the_fft_unless_the_matrix_is_chosen():
     np.testing.assert_allclose(*(live_scores(m, params) for m in (default, by_matrix)), atol=1e-5)
 
 
-def periodic_market(stocks=24, bars=900):
-    """A return echoes that of 21 bars before, and is higher after a strong swing of 5 bars."""
-    moves = np.random.default_rng(0).normal(size=(bars, stocks))
-    wave = np.exp(2j * np.pi * np.arange(10) / 5) / 10**0.5
-    for bar in range(21, bars):
-        moves[bar] += 0.5 * moves[bar - 21] + np.abs(wave @ moves[bar - 10 : bar]) - 1.1
-    close = 100 * np.cumprod(1 + 0.005 * moves, axis=0)
-    symbols = tuple(f"SIM{i}" for i in range(stocks))
-    dates = pd.bdate_range("2018-01-01", periods=bars)
-    return jaxstock.Panel(dates, symbols, {"close": close}, simulated=True)
-
-
 def test_it_finds_periodic_patterns_that_its_daily_view_and_the_mlp_miss():
-    def judged(model):
-        settings = {"data.features": ("zoom_close",), "train.epochs": 6}
-        run = jaxstock.fit(periodic_market(), model, task="direction", quiet=True, **settings)
-        test = run.metrics["test"]["model"]
-        return test["auc"], test["auc_se"]
-
-    whole, error = judged(ZoomStock())
-    for rival in (ZoomStock(weekly=False, circular=False), "mlp"):
-        area, its_error = judged(rival)
-        assert whole - area > 3 * np.hypot(error, its_error)
+    areas = periodic.measure()
+    errors = {name: periodic.metrics(name, 0)["auc_se"] for name in areas}
+    for rival in ("ablated", "mlp"):
+        assert areas["whole"] - areas[rival] > 3 * np.hypot(errors["whole"], errors[rival])
 
 
 @pytest.mark.parametrize(
