@@ -42,6 +42,7 @@ _HOMES = {
     "forgetting_penalty": "training.continual",
     "parameter_importance": "training.continual",
     "Ensemble": "models.ensemble",
+    "SklearnModel": "models.scikit",
     "TeMoPClassifier": "models.temop",
 }
 

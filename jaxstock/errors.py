@@ -28,7 +28,7 @@ def listing(names: Iterable[object], most: int = 8) -> str:
 
 
 def import_extra(name: str) -> ModuleType:
-    """Import an optional library, whose extra has the same name."""
+    """Import an optional library, by the name that pip knows it by."""
     try:
         return importlib.import_module(name)
     except ImportError as error:

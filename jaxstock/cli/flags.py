@@ -139,7 +139,8 @@ def _respell(word: str) -> str:
 
 def _split(value: Any) -> Any:
     """A list may also be written with commas, as in `--data.features ohlcv,sentiment`."""
-    if isinstance(value, list) and len(value) == 1:
+    # The commas in an estimator's call, as in `--baselines "SVR(C=2, epsilon=1)"`, are its own.
+    if isinstance(value, list) and len(value) == 1 and not re.fullmatch(r"[\w.]+\(.*\)", value[0]):
         pairs = "=" in value[0]
         return re.split(r",(?=[^,=]+=)" if pairs else ",", value[0])
     return value

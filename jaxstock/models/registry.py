@@ -38,6 +38,12 @@ MODELS = {
     "mlp": Entry("baselines.mlp:MLP", _RANK, "small network on the newest features"),
     "gated_mlp": Entry("baselines.mlp:GatedMLP", _RANK, "the same, with products of features"),
     "lightgbm": Entry("baselines.trees:LightGBM", _RANK, "boosted trees (needs the extra)"),
+    "sklearn": Entry(
+        "scikit:SklearnModel", (*_RANK, "forecast"), "any scikit-learn estimator (needs the extra)"
+    ),
+    "temop_rival": Entry(
+        "temop:TeMoPRival", ("direction",), "a classifier on the last closes, as in TeMoP's paper"
+    ),
     "ridge": Entry("baselines.ridge:Ridge", ("rank",), "ridge regression on the newest features"),
     "reversal": Entry("baselines.reversal:Reversal", ("rank",), "minus the last return"),
     "logistic": Entry("baselines.logistic:Logistic", ("direction",), "logistic regression"),

@@ -13,6 +13,7 @@ from jaxstock.data.samples import Arrays, Inputs, Labels, Samples, at_rows, blan
 from jaxstock.errors import JaxstockError
 from jaxstock.models.protocol import Estimator, State
 from jaxstock.models.registry import registered_name
+from jaxstock.models.scikit.wrapper import Wrapper
 from jaxstock.tasks import Rows, get_task
 
 # A network's explanation is averaged over about this many validation bars.
@@ -65,7 +66,8 @@ class _Single:
 
 class EstimatorFitter(_Single):
     def check(self, samples: Samples) -> None:
-        self.configured(samples.inputs)
+        if isinstance(model := self.configured(samples.inputs), Wrapper):
+            model.check(samples)
 
     def fit(
         self, samples: Samples, folder: Path | None = None, on_epoch: OnEpoch = unheard

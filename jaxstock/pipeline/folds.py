@@ -17,7 +17,7 @@ from jaxstock.models.protocol import State
 from jaxstock.models.registry import registered_name
 from jaxstock.pipeline.ensemble_fitter import EnsembleFitter
 from jaxstock.pipeline.fitters import Fitter, OwnWindow, single_fitter
-from jaxstock.pipeline.settings import as_baseline, has_network, models_of
+from jaxstock.pipeline.settings import as_baseline, baseline_titles, has_network, models_of
 from jaxstock.tasks import Rows, get_task
 
 
@@ -122,6 +122,7 @@ def all_fitters(config: Resolved) -> dict[str, Fitter]:
     """The model's fitter as "model", and then each baseline's."""
     usual = get_task(config.task).baselines(config)
     fitters = {name: single_fitter(model, config) for name, model in usual.items()}
-    added = {name: as_baseline(config, name) for name in config.baselines if name not in usual}
+    titles = baseline_titles(config)
+    added = {titles[name]: as_baseline(config, name) for name in titles if name not in usual}
     fitters |= {name: OwnWindow(single_fitter(own.model, own)) for name, own in added.items()}
     return {"model": fitter_of(config)} | fitters

@@ -19,6 +19,8 @@ from jaxstock.errors import JaxstockError, listing, require, unknown
 from jaxstock.models.ensemble import Ensemble
 from jaxstock.models.protocol import Estimator
 from jaxstock.models.registry import MODELS, model_class, registered_name
+from jaxstock.models.scikit import SklearnModel
+from jaxstock.models.scikit.expression import describe, is_expression, is_sklearn
 from jaxstock.tasks import get_task
 
 # For whatever the user, the data set, the model and the task all leave open.
@@ -57,7 +59,8 @@ def configure(
     if model is None or model == registered_name(config.model):
         model = config.model
     config = override(dataclasses.replace(config, model=_instance(model)), fields)
-    return dataclasses.replace(config, model=_instance(config.model))
+    baselines = tuple(describe(one) if is_sklearn(one) else one for one in config.baselines)
+    return dataclasses.replace(config, model=_instance(config.model), baselines=baselines)
 
 
 def with_data_set(config: Config) -> Config:
@@ -73,8 +76,8 @@ def with_data_set(config: Config) -> Config:
                 f"{name} cannot do --task {config.task}. It does: {listing(tasks)}."
             )
     for name in config.baselines:
-        require(isinstance(name, str), "baselines", "names from `jaxstock list`")
-        model_class(name)
+        require(isinstance(name, str), "baselines", "names from `jaxstock list`, or estimators")
+        (SklearnModel if is_expression(name) else model_class)(name)
     losses = get_task(config.task).losses
     if config.train.loss not in (None, *losses):
         raise unknown(f"loss for the {config.task} task", str(config.train.loss), losses)
@@ -127,6 +130,13 @@ def as_baseline(config: Resolved, name: str) -> Resolved:
     train = TrainConfig(refit_epochs=refits, seed=config.train.seed)
     own = dataclasses.replace(config.stored, model=_instance(name), train=train, baselines=())
     return _single(with_data_set(override(own, {"data.window": None})), config.data.window)
+
+
+def baseline_titles(config: Config) -> dict[str, str]:
+    """Each added baseline's name in the results. An estimator's is its class, if that is enough."""
+    short = [name.partition("(")[0] for name in config.baselines]
+    pairs = zip(config.baselines, short, strict=True)
+    return {name: title if short.count(title) == 1 else name for name, title in pairs}
 
 
 def _typed(config: Config, members: tuple[Resolved, ...] = ()) -> Resolved:
@@ -191,11 +201,13 @@ def is_model(thing: Any) -> bool:
 
 
 def _instance(model: Any) -> Any:
-    model = model_class(model) if isinstance(model, str) else model
+    model = model_class(model) if isinstance(model, str) and not is_expression(model) else model
     try:
         model = model() if isinstance(model, type) else model
     except TypeError as error:
         raise JaxstockError(f"Pass the model with its options, not its class: {error}") from error
+    if is_expression(model) or is_sklearn(model):
+        return SklearnModel(model)
     if isinstance(model, Ensemble):
         members = tuple(map(_instance, model.members))
         nested = any(isinstance(member, Ensemble) for member in members)
@@ -203,8 +215,9 @@ def _instance(model: Any) -> Any:
         return dataclasses.replace(model, members=members)
     if not is_model(model):
         raise JaxstockError(
-            f"A model is a name from `jaxstock list`, a Flax linen module, or an object with "
-            f"fit(samples) and predict(state, inputs, rows); not a {type(model).__name__}."
+            "A model is a name from `jaxstock list`, a Flax linen module, a scikit-learn "
+            "estimator, or an object with fit(samples) and predict(state, inputs, rows); "
+            f"not a {type(model).__name__}."
         )
     return model
 

@@ -2,6 +2,7 @@
 
 A user's own model or feature function is stored as the place where it is defined, never as code.
 Opening a run imports none of it; only `own_code.restore` does, when the run is asked to score.
+A scikit-learn estimator is stored as the call that makes it, which is `Untrusted` until then.
 """
 
 import dataclasses
@@ -15,6 +16,8 @@ from jaxstock.config.fields import options, override
 from jaxstock.config.loading import MODULE_PREFIX
 from jaxstock.models.ensemble import Ensemble
 from jaxstock.models.registry import model_class, registered_name
+from jaxstock.models.scikit.expression import Untrusted, is_expression
+from jaxstock.models.scikit.wrapper import Wrapper
 from jaxstock.pipeline.settings import configure
 
 NOT_STORED = "<not stored>"
@@ -45,7 +48,8 @@ def decode(stored: Mapping[str, Any]) -> Config:
     fields = {name: value for name, value in stored.items() if name != "model"}
     features = [OwnCode(**f) if isinstance(f, dict) else f for f in stored["data"]["features"]]
     config = override(Config(), fields | {"data": {**stored["data"], "features": features}})
-    return dataclasses.replace(config, model=_decode_model(stored["model"]))
+    baselines = tuple(Untrusted(name) if is_expression(name) else name for name in config.baselines)
+    return dataclasses.replace(config, model=_decode_model(stored["model"]), baselines=baselines)
 
 
 def _decode_model(stored: Mapping[str, Any]) -> Any:
@@ -54,7 +58,10 @@ def _decode_model(stored: Mapping[str, Any]) -> Any:
     if stored["name"] == "ensemble":
         members = tuple(map(_decode_model, stored["options"]["members"]))
         return Ensemble(**stored["options"] | {"members": members})
-    fields = getattr(model_class(stored["name"]), "before", {}) | stored["options"]
+    kind = model_class(stored["name"])
+    fields = getattr(kind, "before", {}) | stored["options"]
+    if issubclass(kind, Wrapper):
+        fields["estimator"] = Untrusted(fields["estimator"])
     return configure(stored["name"], **{f"model.{key}": v for key, v in fields.items()}).model
 
 

@@ -2,11 +2,12 @@
 
 import contextlib
 import dataclasses
+import hashlib
 import importlib.metadata
 import json
 import platform
 import zipfile
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -22,6 +23,7 @@ from jaxstock.data.store import open_panel, save_panel
 from jaxstock.errors import JaxstockError
 from jaxstock.evaluation.scored import Metrics
 from jaxstock.files import atomic, read_json, write_json, write_text
+from jaxstock.models.scikit.wrapper import FITTED
 from jaxstock.pipeline.folds import Fold
 from jaxstock.portfolio.backtest import Backtest
 from jaxstock.runs import destination
@@ -30,6 +32,8 @@ from jaxstock.runs.destination import Kind
 
 FORMAT = 2
 _TABLES = ("predictions", "baselines", "history")
+# What config.json holds besides the provenance.
+_APART = ("format", "config", "folds", "estimators")
 # Format 1 lacks these, and has them empty.
 TRADED = {
     "holdings": ["date", "symbol", "split", "weight"],
@@ -140,6 +144,8 @@ def fold_folder(folder: Path, index: int) -> Path:
 def write(folder: Path, contents: Contents, page: str) -> dict[str, Any]:
     """Write every file but the checkpoints of training, and give the content of config.json."""
     about = {**contents.provenance, "folds": len(contents.folds)}
+    if checksums := _estimator_checksums(contents.folds):
+        about["estimators"] = checksums
     header = write_header(folder, contents.config, about)
     for index, fold in enumerate(contents.folds):
         _write_fold(fold_folder(folder, index), fold)
@@ -167,12 +173,15 @@ def read(folder: Path) -> Contents:
             for name in TRADED
             if header["format"] > 1 and (name != "ledger" or (folder / "ledger.parquet").exists())
         }
+        folds = tuple(_read_fold(fold_folder(folder, i)) for i in range(count))
+        if _estimator_checksums(folds) != header.get("estimators", []):
+            raise ValueError("its fitted estimators are not those that config.json lists")
         return Contents(
             **traded,
             config=config,
-            provenance={k: v for k, v in header.items() if k not in ("format", "config", "folds")},
+            provenance={k: v for k, v in header.items() if k not in _APART},
             metrics=metrics,
-            folds=tuple(_read_fold(fold_folder(folder, i)) for i in range(count)),
+            folds=folds,
             recent=open_panel(folder / "checkpoints" / "recent.npz"),
             **{name: pd.read_parquet(folder / f"{name}.parquet") for name in _TABLES},
         )
@@ -201,6 +210,13 @@ def read_header(folder: Path) -> dict[str, Any]:
             f"{FORMAT}. Upgrade jaxstock to open it."
         )
     return header
+
+
+def _estimator_checksums(folds: Sequence[Fold]) -> list[str]:
+    """Of the fitted scikit-learn estimators, so that trust in a run does not pass to others."""
+    arrays = (pair for fold in folds for state in fold.states for pair in state.items())
+    fitted = (values for name, values in arrays if name.endswith(FITTED))
+    return sorted({hashlib.sha256(values.tobytes()).hexdigest() for values in fitted})
 
 
 def _write_fold(folder: Path, fold: Fold) -> None:

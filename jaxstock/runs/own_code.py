@@ -24,6 +24,8 @@ from jaxstock.data.panel import Panel
 from jaxstock.errors import JaxstockError
 from jaxstock.models.ensemble import Ensemble
 from jaxstock.models.registry import registered_name
+from jaxstock.models.scikit.expression import Untrusted
+from jaxstock.models.scikit.wrapper import Wrapper
 from jaxstock.pipeline.settings import is_model, models_of
 from jaxstock.runs.config_json import NOT_STORED, OwnCode, plain, title_of
 from jaxstock.runs.trust import Trust
@@ -37,9 +39,11 @@ def uses_own_code(config: Config) -> bool:
 
 
 def sources(config: Config) -> list[str]:
-    """What `restore` would import."""
+    """What `restore` would import, and the estimators that it would vouch for."""
     parts = (*_own_features(config), *_own_models(config))
-    return [part.source for part in parts if isinstance(part, OwnCode)]
+    calls = [*(m.estimator for m in models_of(config) if isinstance(m, Wrapper)), *config.baselines]
+    modules = [part.source for part in parts if isinstance(part, OwnCode)]
+    return modules + [call for call in calls if isinstance(call, Untrusted)]
 
 
 def signature(config: Config, panel: Panel) -> dict[str, Any]:
@@ -117,7 +121,17 @@ def restore(
         item if isinstance(item, str) else next(found) for item in config.data.features or ()
     ]
     config = dataclasses.replace(config, model=_model(config.model, own, module_of))
+    if trust and trust.granted:
+        baselines = tuple(map(str, config.baselines))
+        config = dataclasses.replace(config, model=_vouched(config.model), baselines=baselines)
     return override(config, {"data.features": features})
+
+
+def _vouched(model: Any) -> Any:
+    if isinstance(model, Ensemble):
+        return dataclasses.replace(model, members=tuple(map(_vouched, model.members)))
+    wraps = isinstance(model, Wrapper)
+    return dataclasses.replace(model, estimator=str(model.estimator)) if wraps else model
 
 
 class _Untrusted(JaxstockError):

@@ -16,6 +16,8 @@ from typing import Any
 
 import platformdirs
 
+from jaxstock.models.scikit.expression import is_expression
+
 
 @dataclass(frozen=True)
 class Trust:
@@ -31,8 +33,8 @@ class Trust:
     unrecorded: bool
 
     def allows(self, source: str) -> bool:
-        """`source` is a config file's path or a module's name."""
-        if self.granted or not self.unrecorded:
+        """`source` is a config file's path, a module's name, or an estimator's call."""
+        if self.granted or not self.unrecorded or is_expression(source):
             return self.granted
         if source.endswith(".py"):
             return Path(source).is_absolute() and self._outside(source)
@@ -61,8 +63,12 @@ def note_as_own(header: Mapping[str, Any]) -> None:
 
 
 def _record(header: Mapping[str, Any]) -> Path:
-    """Named for the run's config and data: a run may move, but not come to name other code."""
-    about = json.dumps([header["config"], header.get("data")], sort_keys=True)
+    """Named for the run's config and data: a run may move, but not come to name other code.
+
+    A fitted scikit-learn estimator names code too, so the checksums of any are part of the name.
+    """
+    named = [header["config"], header.get("data"), *header.get("estimators", ())]
+    about = json.dumps(named, sort_keys=True)
     home = Path(platformdirs.user_state_dir("jaxstock"))
     return home / "own-runs" / hashlib.sha256(about.encode()).hexdigest()
 

@@ -6,5 +6,6 @@ for Enhanced Stock Market Forecasts".
 
 from jaxstock.models.temop.classifier import TeMoPClassifier
 from jaxstock.models.temop.estimator import TeMoP
+from jaxstock.models.temop.rival import TeMoPRival
 
-__all__ = ["TeMoP", "TeMoPClassifier"]
+__all__ = ["TeMoP", "TeMoPClassifier", "TeMoPRival"]

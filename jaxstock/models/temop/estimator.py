@@ -1,18 +1,20 @@
 """TeMoP in the pipeline: one fit for each symbol, on that symbol's own bars."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from typing import Any, ClassVar
+from typing import Any, ClassVar, TypeVar
 
 import numpy as np
 import pandas as pd
-from jaxtyping import Int
+from jaxtyping import Bool, Int
 
 from jaxstock.data.samples import Arrays, Inputs, Samples
 from jaxstock.errors import JaxstockError, listing, require_positive
 from jaxstock.models.protocol import State
-from jaxstock.models.temop.orders import Orders, contributions, fit_orders, pack, unpack
+from jaxstock.models.temop.orders import Positions, Series, contributions, fit_orders, pack, unpack
 from jaxstock.models.temop.tables import shares_of_orders
+
+T = TypeVar("T")
 
 
 @dataclass(frozen=True)
@@ -56,23 +58,32 @@ class TeMoP:
     def predict(self, state: State, inputs: Inputs, rows: Int[np.ndarray, " samples"]) -> Arrays:
         """A symbol that was not fitted, or was too short for one lag order, gets no score."""
         logits = np.full((len(rows), len(inputs.panel.symbols)), np.nan)
-        for stock, orders in _known(state, inputs.panel.symbols):
-            prices, live = inputs.panel.price[:, stock], inputs.live[rows, stock]
-            own = np.flatnonzero(np.isfinite(prices))
-            ends = np.searchsorted(own, rows[live])
-            logits[live, stock] = contributions(orders, prices[own], ends).sum(axis=1)
+        for stock, orders in by_symbol(state, unpack(state), inputs.panel.symbols):
+            closes, live, ends = own_bars(inputs, stock, rows)
+            logits[live, stock] = contributions(orders, closes, ends).sum(axis=1)
         return {"score": logits}
 
     def tables(self, learnt: State, inputs: Inputs) -> dict[str, pd.DataFrame]:
-        return shares_of_orders(inputs.panel, _known(learnt, inputs.panel.symbols))
+        return shares_of_orders(
+            inputs.panel, by_symbol(learnt, unpack(learnt), inputs.panel.symbols)
+        )
 
 
-def _known(state: State, symbols: tuple[str, ...]) -> Iterator[tuple[int, Orders]]:
-    """The column and the orders of each symbol that was fitted."""
+def own_bars(
+    inputs: Inputs, stock: int, rows: Int[np.ndarray, " samples"]
+) -> tuple[Series, Bool[np.ndarray, " samples"], Positions]:
+    """A symbol's closes, the rows at which it is live, and where those lie among its closes."""
+    prices, live = inputs.panel.price[:, stock], inputs.live[rows, stock]
+    own = np.flatnonzero(np.isfinite(prices))
+    return prices[own], live, np.searchsorted(own, rows[live])
+
+
+def by_symbol(state: State, fits: Sequence[T], symbols: tuple[str, ...]) -> Iterator[tuple[int, T]]:
+    """The column and the fit of each symbol that has one. `fits` go with the state's symbols."""
     names = state["symbols"].tolist()
     # A lone series is named after its file, and a newer file may well have another name.
     names = symbols if len(names) == len(symbols) == 1 else names
-    fitted = dict(zip(names, unpack(state), strict=True))
+    fitted = dict(zip(names, fits, strict=True))
     if fitted.keys().isdisjoint(symbols):
         raise JaxstockError(
             f"TeMoP is fitted symbol by symbol, on {listing(fitted)}. This data has none of them, "

@@ -47,7 +47,7 @@ def fit_orders(closes: Series, rises: Series, min_samples: int, max_lag: int) ->
         return None
     # An order with more patterns than this cannot have enough samples of each.
     most = min(max_lag, (len(ends) // min_samples).bit_length())
-    patterns = _patterns(_windows(closes, ends, most))
+    patterns = _patterns(windows_of(closes, ends, most))
     lags = next(
         lag
         for lag in range(most, 0, -1)
@@ -55,7 +55,7 @@ def fit_orders(closes: Series, rises: Series, min_samples: int, max_lag: int) ->
     )
     low, high = closes[ends].min(), closes[ends].max()
     center, unit = low / 2 + high / 2, (high / 2 - low / 2) or abs(high) or 1.0
-    vectors = _vectors(_windows(closes, ends, lags), center, unit)
+    vectors = _vectors(windows_of(closes, ends, lags), center, unit)
     sums = _sums(vectors, 2 * patterns + rises[ends].astype(int), ends)
     return Orders(lags, center, unit, sums[:, 0, 0], _forms(sums))
 
@@ -68,7 +68,7 @@ def contributions(
     Their sum is the log-odds of a rise (eq. 13). An order with too few closes behind it gives 0.
     """
     blocks = np.array_split(ends, 1 + len(ends) * len(orders.counts) // _BLOCK)
-    found = np.hstack([_log_odds(orders, _windows(closes, part, orders.lags)) for part in blocks])
+    found = np.hstack([_log_odds(orders, windows_of(closes, part, orders.lags)) for part in blocks])
     return np.where(ends[:, None] >= np.arange(orders.lags), found.T, 0)
 
 
@@ -90,7 +90,7 @@ def unpack(arrays: Mapping[str, np.ndarray]) -> list[Orders]:
     return [Orders(q, c, u, n, f.reshape(-1, q + 1, q + 1)) for q, c, u, n, f in parts]
 
 
-def _windows(closes: Series, ends: Positions, lags: int) -> Float[np.ndarray, "lags samples"]:
+def windows_of(closes: Series, ends: Positions, lags: int) -> Float[np.ndarray, "lags samples"]:
     """Newest close first. Before the series begins its first close repeats, and is never used."""
     return closes.take(ends - np.arange(lags)[:, None], mode="clip")
 

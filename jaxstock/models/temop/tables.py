@@ -1,4 +1,4 @@
-"""What the report shows of a fitted TeMoP."""
+"""What the report shows of a fitted TeMoP, and of its rivals."""
 
 from collections.abc import Iterable
 
@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from jaxstock.data.panel import Panel
+from jaxstock.models.protocol import State
 from jaxstock.models.temop.orders import Orders, contributions
 
 
@@ -20,3 +21,9 @@ def shares_of_orders(panel: Panel, fitted: Iterable[tuple[int, Orders]]) -> dict
         rows[panel.symbols[stock]] = {"maximum lag": orders.lags, **shares}
     frame = pd.DataFrame(list(rows.values()), pd.Index(list(rows), name="symbol"))
     return {"Each lag order's share of the log-odds, as validation ends": frame}
+
+
+def choices_by_symbol(state: State) -> dict[str, pd.DataFrame]:
+    columns = {"lag order": state["lags"], "settings": state["settings"]}
+    frame = pd.DataFrame(columns, pd.Index(state["symbols"], name="symbol"))
+    return {"What was chosen for each symbol": frame}
