@@ -62,7 +62,7 @@ def rows(estimates: pd.DataFrame, label: str, caption: str) -> Chart:
         names = [f"{shorten(str(name), 22)} ({n})" for name, n in estimates["symbols"].items()]
         axes.set_yticks(places, names, fontsize=9)
         axes.invert_yaxis()
-        axes.locator_params(axis="x", nbins=5)
+        axes.locator_params(axis="x", nbins=4)
         axes.axvline(0, color=GREY, linewidth=0.8)
         axes.grid(False, axis="y")
         axes.set_xlabel(label)

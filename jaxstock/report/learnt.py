@@ -29,6 +29,7 @@ def _block(frame: pd.DataFrame, caption: str) -> Table | Chart:
 
 def _heat_map(figure: "Figure", frame: pd.DataFrame) -> None:
     figure.set_figheight(4.2)
+    figure.set_layout_engine("constrained")
     axes = figure.subplots()
     figure.colorbar(axes.imshow(frame.to_numpy(float), cmap="Blues"), shrink=0.7)
     names = [printable(str(name)) for name in frame.index] * (len(frame) <= _MOST_LABELS)

@@ -10,6 +10,7 @@ from typing import Any
 
 from jaxstock.report.blocks import Chart, Section, Table, Text
 from jaxstock.report.cells import columns_of, is_prose, printable
+from jaxstock.report.margins import fit_margins
 from jaxstock.report.style import FIGURE_SIZE, STYLE
 
 
@@ -56,6 +57,7 @@ def _image(chart: Chart) -> dict[str, Any]:
         warnings.filterwarnings("ignore", "Glyph .* missing from")
         figure = Figure()
         chart.draw(figure)
+        fit_margins(figure)
         figure.savefig(svg, format="svg", metadata={"Date": None, "Creator": None})
     return {
         "svg": base64.b64encode(printable(svg.getvalue()).encode()).decode(),

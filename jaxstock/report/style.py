@@ -6,6 +6,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from jaxstock.report.margins import legend_columns
+
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
@@ -26,11 +28,13 @@ STYLE: dict[Any, Any] = {
     "axes.spines.right": False,
     "axes.spines.top": False,
     "axes.titlesize": 10,
+    # Left open, the place of a title is searched for, even where there is none.
+    "axes.titley": 1.0,
     "date.converter": "concise",
-    "figure.constrained_layout.use": True,
     "figure.figsize": FIGURE_SIZE,
     "font.size": 10,
     "grid.color": "#eceef2",
+    "legend.borderpad": 0.1,
     "legend.columnspacing": 1.2,
     "legend.fontsize": 9.5,
     "legend.frameon": False,
@@ -63,12 +67,9 @@ def draw_lines(axes: "Axes", dates: pd.DatetimeIndex, lines: Mapping[str, np.nda
 
 
 def legend_above(axes: "Axes", handles: list[Any], names: list[str]) -> None:
-    """A legend that covers no data, in as many columns as the names leave room for."""
+    """A legend that covers no data. `fit_margins` makes room for it."""
     names = [shorten(name, 40) for name in names]
-    columns = max(1, 52 // (max(map(len, names)) + 5))
-    axes.legend(
-        handles, names, loc="lower left", bbox_to_anchor=(0, 1), ncols=columns, borderaxespad=0
-    )
+    axes.legend(handles, names, loc="lower left", ncols=legend_columns(names), borderaxespad=0)
 
 
 def as_percent(axes: "Axes") -> None:
