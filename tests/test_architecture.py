@@ -7,7 +7,7 @@ import pytest
 
 import jaxstock
 
-LEAVES = {"errors", "files", "config"}
+LEAVES = {"errors", "files", "memory", "progress", "config"}
 MAY_IMPORT = {
     "config": set(),
     "data": set(),

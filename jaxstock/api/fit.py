@@ -6,6 +6,7 @@ import time
 from pathlib import Path
 from typing import Any
 
+from jaxstock import memory
 from jaxstock.api.job import Job
 from jaxstock.api.run import Run
 from jaxstock.config import Config, HostsConfig
@@ -16,10 +17,12 @@ from jaxstock.pipeline.ignored import ignored
 from jaxstock.pipeline.prices import files_read, prepare
 from jaxstock.pipeline.processes import join
 from jaxstock.pipeline.settings import configure
+from jaxstock.report import progress
 from jaxstock.runs import destination, folder_format, resuming
 from jaxstock.runs.folder_format import RUN
 
 
+@memory.explained()
 def fit(
     prices: Any = None,
     model: Any = None,
@@ -50,8 +53,11 @@ def fit(
     if resume and not folder:
         raise JaxstockError("resume=True needs `out`, the folder of the run to go on with.")
     config = configure(model, config, **fields)
-    with join(hosts or HostsConfig(), config) as team, contextlib.ExitStack() as stack:
-        quiet = quiet or not team.first
+    with (
+        join(hosts or HostsConfig(), config) as team,
+        progress.shown(quiet := quiet or not team.first),
+        contextlib.ExitStack() as stack,
+    ):
         if folder:
             team.on_first(lambda: destination.check_free(folder, RUN, resume, overwrite))
         job = _job(prices, config, quiet)
@@ -67,13 +73,12 @@ def fit(
         def checkpoints(fold: int) -> Path | None:
             return place and folder_format.fold_folder(place, fold)
 
-        with job.progress() as on_epoch:
-            outcome = execute(job.config, job.panel, checkpoints, on_epoch, start)
+        outcome = execute(job.config, job.panel, checkpoints, job.on_epoch, start, team.hosts)
         run, sections = job.finish(outcome, folder, resumed)
         if place:
             team.on_first(lambda: job.write(run, place))
             team.on_first(stack.close)
-    job.conclude(sections, folder)
+        job.conclude(sections, folder)
     return run
 
 

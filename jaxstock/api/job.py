@@ -1,9 +1,8 @@
 """What `fit` and `update` share: saying what is going on, and making a Run of an outcome."""
 
-import contextlib
 import functools
 import time
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -24,9 +23,10 @@ from jaxstock.pipeline.execution import Outcome
 from jaxstock.pipeline.fitters import OnEpoch, unheard
 from jaxstock.pipeline.score_table import long_frame
 from jaxstock.pipeline.settings import has_network, models_of
+from jaxstock.progress import stage
+from jaxstock.report import progress
 from jaxstock.report.blocks import Section
 from jaxstock.report.page import render
-from jaxstock.report.progress import epoch_progress
 from jaxstock.report.terminal import show
 from jaxstock.runs import folder_format, own_code, trust
 from jaxstock.tasks import get_task
@@ -55,6 +55,7 @@ class Job:
     about: Mapping[str, Any] = field(default_factory=dict)
 
     @functools.cached_property
+    @stage("Checking the prices", minor=True)
     def warnings(self) -> tuple[str, ...]:
         found = health.summary(self.panel, self.config.data.calendar)
         return (*self.remarks, *self.panel.notes, *found)
@@ -74,6 +75,7 @@ class Job:
         return panel.take(slice(-int(np.clip(enough.argmax() + 1, bars, 6 * bars)), None))
 
     @functools.cached_property
+    @stage("Checking the prices", minor=True)
     def provenance(self) -> dict[str, Any]:
         found = folder_format.provenance_of(self.panel) | dict(self.about)
         if own_code.uses_own_code(self.config):
@@ -85,16 +87,24 @@ class Job:
         trust.note_as_own(folder_format.write_header(place, self.config.stored, self.provenance))
 
     def announce(self, preparation: Preparation) -> None:
+        if display := progress.display():
+            display.under_way()
         if not self.quiet:
             show([run_report.set_up(self.config, self.panel, preparation, self.warnings)])
 
-    @contextlib.contextmanager
-    def progress(self) -> Iterator[OnEpoch]:
+    @property
+    def on_epoch(self) -> OnEpoch:
+        if (display := progress.display()) is None:
+            return unheard
         config = self.config
-        quality = get_task(config.task).quality_name
-        with epoch_progress(config.train.epochs, quality, config.walk.folds > 1) as on_epoch:
-            yield unheard if self.quiet else on_epoch
+        return functools.partial(
+            display.epoch,
+            epochs=config.train.epochs,
+            quality=get_task(config.task).quality_name,
+            folds=config.walk.folds > 1,
+        )
 
+    @stage("Collecting the results", minor=True)
     def finish(
         self, outcome: Outcome, folder: Path | None, resumed: bool = False
     ) -> tuple[Run, Sections]:
@@ -132,12 +142,15 @@ class Job:
         )
         return run, sections
 
+    @stage("Writing the report")
     def write(self, run: Run, place: Path) -> None:
         trust.note_as_own(folder_format.write(place, run, run.report()))
 
     def conclude(self, sections: Sections, folder: Path | None) -> None:
         if not self.quiet:
-            show([section for section in sections() if section.brief])
+            with stage("Writing the report"):
+                brief = [section for section in sections() if section.brief]
+            show(brief)
             where = f" The report is {folder / 'report.html'}" if folder else ""
             print(f"\nDone in {time.monotonic() - self.clocks[0]:.0f} s.{where}")
 

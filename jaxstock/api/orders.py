@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from jaxstock import memory
 from jaxstock.api import predict
 from jaxstock.api.run import Run, load, with_own_code
 from jaxstock.config import BacktestConfig, Resolved
@@ -21,6 +22,7 @@ from jaxstock.pipeline.score_table import arrays_of
 from jaxstock.pipeline.settings import REMEMBERING, resolve
 from jaxstock.portfolio import rules
 from jaxstock.portfolio.orders import Orders, plan_orders
+from jaxstock.progress import stage
 
 # Prices that ended longer ago than this are a piece of history, and no feed that missed an update.
 _HISTORY = pd.Timedelta(days=120)
@@ -61,6 +63,8 @@ def orders(
     return table
 
 
+@memory.explained()
+@stage("Making the orders", minor=True)
 def plan(
     run: Run,
     holdings: Any,

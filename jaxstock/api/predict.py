@@ -8,28 +8,37 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from jaxstock import memory
 from jaxstock.api.run import Run, with_own_code
 from jaxstock.api.run_report import cautions
 from jaxstock.config import Resolved
 from jaxstock.config.fields import override
 from jaxstock.data import health
 from jaxstock.data.features import reach
-from jaxstock.data.inputs.preparation import make_inputs
 from jaxstock.data.labels import label_reach
 from jaxstock.data.panel import Panel, stamp
 from jaxstock.data.samples import Inputs
 from jaxstock.data.splits import parse_date, up_to
 from jaxstock.errors import JaxstockError, listing
 from jaxstock.pipeline.fitters import score
-from jaxstock.pipeline.folds import Fold, first_needed, fitter_of, scorers
-from jaxstock.pipeline.prices import files_read, load_panel, narrowed, with_source
+from jaxstock.pipeline.folds import Fold, fitter_of, inputs_from, scorers
+from jaxstock.pipeline.prices import (
+    files_read,
+    load_panel,
+    names_a_source,
+    narrowed,
+    with_source,
+    without_source,
+)
 from jaxstock.pipeline.score_table import long_frame
 from jaxstock.pipeline.settings import resolve
+from jaxstock.progress import stage
 from jaxstock.runs import own_code
 from jaxstock.runs.destination import refuse_inputs
 from jaxstock.tasks import Rows
 
 
+@memory.explained()
 def predict(
     run: Run, prices: Any, date: Any, start: Any, end: Any, reading: Mapping[str, Any]
 ) -> pd.DataFrame:
@@ -59,8 +68,8 @@ def prices_for(
     """
     # The groups that training used are stored with the run; their file need not exist now.
     data = override(run.config.data, {"groups": None})
-    if prices is not None or {"name", "path", "tickers"} & set(reading):
-        data = override(data, {"name": None, "path": None, "tickers": (), "symbols": ()})
+    if prices is not None or names_a_source(reading):
+        data = override(without_source(data), {"symbols": ()})
     elif not (data.path or data.tickers or (data.name and (reading or not newest))):
         return run.recent, []
     elif data.path and not any(c in data.path for c in "*?[") and not Path(data.path).exists():
@@ -90,16 +99,15 @@ def as_of(panel: Panel, date: Any) -> Panel:
     return panel
 
 
+@stage("Scoring", minor=True)
 def score_from(run: Run, config: Resolved, whole: Panel, start: pd.Timestamp) -> pd.DataFrame:
     """The scores of the bars from `start` on, each by the newest fold that had not seen past it."""
     check_bar_size(whole, run.recent)
     panel, frames = narrowed(whole, config.data), []
     last = panel.dates[-1]
     for fold, rows in scorers(run.folds, panel, np.flatnonzero(panel.dates >= min(start, last))):
-        seen = panel.take(slice(rows[-1] + 1))
-        inputs = make_inputs(
-            seen, config.data, fold.preparation, first=first_needed(config, rows[0])
-        )
+        seen = panel if rows[-1] + 1 == len(panel.dates) else panel.take(slice(rows[-1] + 1))
+        inputs = inputs_from(config, seen, fold.preparation, rows[0])
         if len(live := rows[inputs.live[rows].any(axis=1)]):
             scores = score(fitter_of(config), fold.states, inputs, live)[0]
             frames.append(long_frame(seen, live, scores))
@@ -203,6 +211,6 @@ def _notes(
     if absent := sorted(set(expected) - set(whole.symbols)):
         notes.append(f"In the run's data but not in this: {listing(absent)}.")
     grouped = inputs.groups.any(axis=1) if inputs.places is None else inputs.places[-1] >= 0
-    if (alone := inputs.live[-1] & ~grouped).any():
+    if inputs.trained_groups and (alone := inputs.live[-1] & ~grouped).any():
         notes.append(f"Scored without a group: {listing(np.array(panel.symbols)[alone])}.")
     return notes

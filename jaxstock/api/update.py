@@ -7,21 +7,24 @@ import time
 from pathlib import Path
 from typing import Any
 
+from jaxstock import memory
 from jaxstock.api.job import Job
 from jaxstock.api.predict import check_bar_size
 from jaxstock.api.run import Run, load, with_own_code
-from jaxstock.config import Config, SplitConfig
+from jaxstock.config import Config, Resolved, SplitConfig
 from jaxstock.config.fields import override
 from jaxstock.data.panel import Panel, stamp
 from jaxstock.errors import JaxstockError, listing
-from jaxstock.pipeline.prices import files_read, prepare
+from jaxstock.pipeline.prices import files_read, names_a_source, prepare, without_source
 from jaxstock.pipeline.settings import resolve
 from jaxstock.pipeline.updating import Record, extend
+from jaxstock.report import progress
 from jaxstock.runs import folder_format
 from jaxstock.runs.destination import check_free, refuse_inputs
 from jaxstock.runs.folder_format import RUN
 
 
+@memory.explained()
 def update(
     run: Run | str | os.PathLike[str],
     prices: Any = None,
@@ -52,7 +55,19 @@ def update(
         inputs = files_read(given.data, old.folder and old.folder / RUN.marker)
         refuse_inputs(folder, inputs, RUN)
         check_free(folder, dataclasses.replace(RUN, progress=None), overwrite=overwrite)
-    config, panel = prepare(prices, given)
+    with progress.shown(quiet):
+        return _updated(old, *prepare(prices, given), folder, overwrite, quiet, clocks)
+
+
+def _updated(
+    old: Run,
+    config: Resolved,
+    panel: Panel,
+    folder: Path | None,
+    overwrite: bool,
+    quiet: bool,
+    clocks: tuple[float, float],
+) -> Run:
     remarks = _compare(old, panel)
     split = dataclasses.replace(old.config.split, end=stamp(panel.dates[-1]))
     config = resolve(dataclasses.replace(config.stored, split=split))
@@ -62,8 +77,7 @@ def update(
     record = Record(old.folds, {"model": old.predictions} | baselines, old.history)
     writing = folder_format.writing(folder, overwrite=overwrite) if folder else None
     with writing or contextlib.nullcontext() as place:
-        with job.progress() as on_epoch:
-            outcome = extend(config, panel, record, on_epoch, job.announce)
+        outcome = extend(config, panel, record, job.on_epoch, job.announce)
         new, sections = job.finish(outcome, folder)
         if place:
             job.write(new, place)
@@ -77,8 +91,8 @@ def _recipe(run: Run, prices: Any, reading: dict[str, Any]) -> Config:
     """The run's config, for the new prices and up to their last bar."""
     config = with_own_code(run)
     data, changes = config.data, {f"data.{key}": value for key, value in reading.items()}
-    if prices is not None or {"name", "path", "tickers"} & set(reading):
-        changes = {"data.name": None, "data.path": None, "data.tickers": ()} | changes
+    if prices is not None or names_a_source(reading):
+        config = dataclasses.replace(config, data=without_source(data))
     elif not (data.name or data.path or data.tickers):
         raise JaxstockError(
             "This run was fitted on prices in memory. Pass them again, as they are now."

@@ -3,6 +3,7 @@
 import importlib
 import sys
 
+from jaxstock import memory
 from jaxstock.cli.interrupts import never_lost
 from jaxstock.errors import JaxstockError, unknown
 
@@ -23,7 +24,7 @@ COMMANDS = {
 def main(argv: list[str] | None = None) -> int:
     command, *rest = (sys.argv[1:] if argv is None else argv) or ["--help"]
     try:
-        with never_lost():
+        with never_lost(), memory.explained():
             return _dispatch(command, rest)
     except BrokenPipeError:
         return 0
@@ -51,5 +52,9 @@ def _dispatch(command: str, rest: list[str]) -> int:
         return 0
     if command not in COMMANDS:
         raise unknown("command", command, COMMANDS)
-    code: int = importlib.import_module(f"jaxstock.cli.{command}").main(rest)
+
+    from jaxstock.report import progress
+
+    with progress.shown(quiet="-h" in rest or "--help" in rest):
+        code: int = importlib.import_module(f"jaxstock.cli.{command}").main(rest)
     return code

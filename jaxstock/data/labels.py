@@ -42,8 +42,12 @@ def forward_returns(
         )
     bought = panel.adjusted("open") if entry == "next_open" else panel.price
     if entry != "close":
-        bought = np.where(np.isnan(panel.price), np.nan, _later(bought, panel, 1, calendar))
-    return _later(panel.price, panel, label_reach(horizon, entry), calendar) / bought - 1
+        bought = _later(bought, panel, 1, calendar)
+        bought[np.isnan(panel.price)] = np.nan
+    returns = _later(panel.price, panel, label_reach(horizon, entry), calendar)
+    returns /= bought
+    returns -= 1
+    return returns
 
 
 def member_returns(
@@ -51,8 +55,9 @@ def member_returns(
 ) -> tuple[Float[np.ndarray, "dates stocks"], Float[np.ndarray, "dates stocks"]]:
     """The forward returns of each bar's members; and those of them that could be entered."""
     returns = forward_returns(panel, data.horizon, data.calendar, data.entry)
-    returns = np.where(panel.in_universe, returns, np.nan)
-    return returns, np.where(can_enter(panel, data.entry, limit, data.calendar), returns, np.nan)
+    returns[~panel.in_universe] = np.nan
+    entered = can_enter(panel, data.entry, limit, data.calendar)
+    return returns, returns if entered.all() else np.where(entered, returns, np.nan)
 
 
 def can_enter(
@@ -68,6 +73,10 @@ def can_enter(
 def _later(
     values: np.ndarray, panel: Panel, bars: int, calendar: str | None
 ) -> Float[np.ndarray, "dates stocks"]:
+    if calendar != "own":
+        later = np.full(values.shape, np.nan)
+        later[: max(len(values) - bars, 0)] = values[bars:]
+        return later
     padded = np.vstack([values, np.full((1, len(panel.symbols)), np.nan)])
     end = np.minimum(bars_ahead(panel, bars, calendar), len(panel.dates))
     return np.take_along_axis(padded, end, axis=0)

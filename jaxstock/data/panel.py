@@ -3,7 +3,7 @@
 import dataclasses
 import hashlib
 import json
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 
@@ -14,6 +14,42 @@ from jaxtyping import Bool, Float
 from jaxstock.errors import JaxstockError, unknown
 
 STANDARD_FIELDS = ("open", "high", "low", "close", "adj_close", "volume")
+
+
+@dataclass(frozen=True, eq=False)
+class Columns(Mapping[str, np.ndarray]):
+    """Some columns of another Panel's fields. Each field is copied when it is first read."""
+
+    whole: Mapping[str, np.ndarray]
+    columns: np.ndarray
+    copied: dict[str, np.ndarray]
+
+    @classmethod
+    def of(
+        cls, fields: Mapping[str, np.ndarray], rows: slice | np.ndarray, columns: np.ndarray
+    ) -> "Columns":
+        if not isinstance(fields, Columns):
+            return cls({name: values[rows] for name, values in fields.items()}, columns, {})
+        added = (name for name in fields.copied if name not in fields.whole)
+        own = {name: fields.copied[name][rows].take(columns, axis=1) for name in added}
+        return cls.of(fields.whole, rows, fields.columns[columns]).adding(own)
+
+    def adding(self, fields: Mapping[str, np.ndarray]) -> "Columns":
+        return Columns(self.whole, self.columns, {**self.copied, **fields})
+
+    def __getitem__(self, name: str) -> np.ndarray:
+        if name not in self.copied:
+            self.copied[name] = self.whole[name].take(self.columns, axis=1)
+        return self.copied[name]
+
+    def __contains__(self, name: object) -> bool:
+        return name in self.whole or name in self.copied
+
+    def __iter__(self) -> Iterator[str]:
+        return iter({**self.whole, **self.copied})
+
+    def __len__(self) -> int:
+        return len({**self.whole, **self.copied})
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -57,7 +93,7 @@ class Panel:
             raise JaxstockError("A Panel needs a 'close' field.")
         if not (self.dates.is_monotonic_increasing and self.dates.is_unique):
             raise JaxstockError("A Panel's dates must ascend, each once.")
-        for name, values in self.fields.items():
+        for name, values in () if isinstance(self.fields, Columns) else self.fields.items():
             if values.shape != self.shape:
                 raise JaxstockError(
                     f"Field {name!r} has shape {values.shape}, not dates x symbols {self.shape}."
@@ -99,11 +135,13 @@ class Panel:
 
         A price at or below zero gives no return, so it is NaN here.
         """
-        price = self["close"]
+        close = self["close"]
+        price = np.where(self.present & (close > 0), close, np.nan)
         if "adj_close" in self.fields:
             adjusted = self["adj_close"]
-            price = np.where(np.isfinite(adjusted).any(axis=0), adjusted, price)
-        return np.where(self.present & (self["close"] > 0) & (price > 0), price, np.nan)
+            np.copyto(price, adjusted, where=np.isfinite(adjusted).any(axis=0) & (price > 0))
+            price[price <= 0] = np.nan
+        return price
 
     def adjusted(self, name: str) -> Float[np.ndarray, "dates stocks"]:
         """The open, high or low on the scale of `price`; NaN where it is not above zero."""
@@ -129,11 +167,12 @@ class Panel:
 
     def take(self, rows: slice | np.ndarray) -> "Panel":
         """The bars at these positions."""
-        fields = {name: values[rows] for name, values in self.fields.items()}
         return dataclasses.replace(
             self,
             dates=self.dates[rows],
-            fields=fields,
+            fields=Columns.of(self.fields, rows, np.arange(len(self.symbols)))
+            if isinstance(self.fields, Columns)
+            else {name: values[rows] for name, values in self.fields.items()},
             members=None if self.members is None else self.members[rows],
             benchmark=None if self.benchmark is None else self.benchmark.iloc[rows],
         )
@@ -148,13 +187,13 @@ class Panel:
         for symbol in symbols:
             if symbol not in position:
                 raise unknown("symbol", symbol, position)
-        columns = [position[symbol] for symbol in symbols]
+        columns = np.array([position[symbol] for symbol in symbols], int)
         return dataclasses.replace(
             self,
             symbols=tuple(symbols),
-            fields={name: values[:, columns] for name, values in self.fields.items()},
+            fields={name: values.take(columns, axis=1) for name, values in self.fields.items()},
             groups={symbol: self.groups[symbol] for symbol in symbols if symbol in self.groups},
-            members=None if self.members is None else self.members[:, columns],
+            members=None if self.members is None else self.members.take(columns, axis=1),
         )
 
     def only(self, symbols: Sequence[str]) -> "Panel":
@@ -163,8 +202,7 @@ class Panel:
             return self
         rest = self.select(symbols)
         fields = {k: v for k, v in rest.fields.items() if k == "close" or not np.isnan(v).all()}
-        rest, traded = dataclasses.replace(rest, fields=fields), rest.present.any(axis=1)
-        return rest if traded.all() or not traded.any() else rest.take(np.flatnonzero(traded))
+        return without_empty_bars(dataclasses.replace(rest, fields=fields))
 
     def fingerprint(self) -> str:
         """A hash of the dates, symbols and values, and of any members and benchmark.
@@ -180,13 +218,21 @@ class Panel:
             arrays["\0benchmark"] = self.benchmark.to_numpy()
         for name, values in arrays.items():
             digest.update(name.encode())
-            digest.update(np.where(np.isnan(values), np.inf, values).astype("<f4").tobytes())
+            for start in range(0, len(values), 64):
+                part = values[start : start + 64].astype("<f4", order="C")
+                digest.update(np.fmin(part, np.inf, out=part).tobytes())
         return digest.hexdigest()
 
     def groups_fingerprint(self) -> str:
         """A hash of who is in which group."""
         pairs = sorted((symbol, sorted(names)) for symbol, names in self.groups.items())
         return hashlib.sha256(json.dumps(pairs).encode()).hexdigest()
+
+
+def without_empty_bars(panel: Panel) -> Panel:
+    """The panel without the bars on which no symbol has a close, unless those are all."""
+    traded = panel.present.any(axis=1)
+    return panel if traded.all() or not traded.any() else panel.take(np.flatnonzero(traded))
 
 
 def stamp(date: pd.Timestamp) -> str:

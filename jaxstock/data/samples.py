@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from jaxtyping import Bool, Float, Int
 
+from jaxstock.data.packed import Packed
 from jaxstock.data.panel import Panel
 
 # Named arrays that start with the same two axes. "score" is always there; a task may add others.
@@ -17,7 +18,8 @@ class Inputs:
     """Everything known as of each bar: row t of every array depends on bars up to t alone.
 
     Attributes:
-        features: Scaled and finite, with zero for "unknown".
+        features: Scaled and finite, with zero for "unknown". Your own estimator is always given
+            an array. The built-in models may be given `Packed`, which is indexed like one.
         live: Who gets a score: members with a price at this bar and `window` bars of history.
         groups: 1 where a stock belongs to a group.
         trained_symbols: Those that training saw, for a model with a parameter for each.
@@ -27,7 +29,7 @@ class Inputs:
     """
 
     panel: Panel
-    features: Float[np.ndarray, "dates stocks features"]
+    features: Float[np.ndarray, "dates stocks features"] | Packed
     feature_names: tuple[str, ...]
     window: int
     live: Bool[np.ndarray, "dates stocks"]

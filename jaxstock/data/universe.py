@@ -1,12 +1,11 @@
 """Who may be ranked on each bar."""
 
-import dataclasses
-
 import numpy as np
 from jaxtyping import Bool, Int
 
+from jaxstock.data.excerpts import alike, tiles
 from jaxstock.data.features.trailing import mean
-from jaxstock.data.panel import Panel
+from jaxstock.data.panel import Panel, without_empty_bars
 from jaxstock.errors import JaxstockError
 
 # Traded value is averaged over this many bars.
@@ -20,22 +19,31 @@ def most_traded(panel: Panel, count: int) -> Panel:
     """
     if "volume" not in panel.fields:
         raise JaxstockError("--data.most-traded needs a volume column, and these prices have none.")
-    value = mean(np.where(panel.present, panel["close"] * panel["volume"], np.nan), TRADED_BARS)
-    value = np.where(panel.in_universe & np.isfinite(panel.price) & (value > 0), value, 0)
-    members = np.zeros(panel.shape, bool)
-    np.put_along_axis(members, np.argsort(-value, axis=1, kind="stable")[:, :count], True, axis=1)
-    return dataclasses.replace(panel, members=members & (value > 0))
+    value, members = np.zeros(panel.shape), np.zeros(panel.shape, bool)
+    for stocks in tiles(*panel.shape[::-1]):
+        own = np.s_[:, stocks]
+        traded = mean(panel["close"][own] * panel["volume"][own], TRADED_BARS)
+        ranked = panel.in_universe[own] & np.isfinite(panel.price[own]) & (traded > 0)
+        np.copyto(value[own], traded, where=ranked)
+    for bars in tiles(*panel.shape):
+        least = np.sort(value[bars], axis=1)[:, -min(count, len(panel.symbols)), None]
+        above, level = value[bars] > least, (value[bars] == least) & (least > 0)
+        # Of equal values, the first symbols fill the seats that are left.
+        left = count - above.sum(axis=1, keepdims=True)
+        members[bars] = above | (level & (level.cumsum(axis=1) <= left))
+    return alike(panel, members=members)
 
 
 def ever_members(panel: Panel) -> Panel:
     """The panel without the symbols that never are members, and the bars that only they have."""
     if panel.members is None or (kept := panel.members.any(axis=0)).all() or not kept.any():
         return panel
-    panel = panel.select(np.array(panel.symbols, object)[kept].tolist())
-    traded = panel.present.any(axis=1)
-    return panel if traded.all() else panel.take(np.flatnonzero(traded))
+    return without_empty_bars(panel.select(np.array(panel.symbols, object)[kept].tolist()))
 
 
 def seats(cells: Bool[np.ndarray, "dates stocks"], count: int) -> Int[np.ndarray, "dates seats"]:
     """Each bar's marked stocks, in order, and then others until there are `count`."""
-    return np.argsort(~cells, axis=1, kind="stable")[:, :count]
+    taken = np.empty((len(cells), min(count, cells.shape[1])), np.int32)
+    for bars in tiles(*cells.shape):
+        taken[bars] = np.argsort(~cells[bars], axis=1, kind="stable")[:, :count]
+    return taken

@@ -10,10 +10,12 @@ import pandas as pd
 from jaxtyping import Bool
 
 from jaxstock.config import Resolved
-from jaxstock.data.inputs.preparation import Preparation, make_inputs, with_history
+from jaxstock.data import features
+from jaxstock.data.inputs.blocks import Hosts
+from jaxstock.data.inputs.preparation import Preparation, with_history
 from jaxstock.data.panel import Panel
 from jaxstock.data.samples import Arrays, Inputs, at_rows, blank, rows_of
-from jaxstock.data.splits import Edges, assign, check_lengths, walk_forward
+from jaxstock.data.splits import Edges, Splits, assign, check_lengths, walk_forward
 from jaxstock.evaluation.scored import Metrics, Scored
 from jaxstock.pipeline import folds
 from jaxstock.pipeline.fitters import (
@@ -27,7 +29,9 @@ from jaxstock.pipeline.fitters import (
     unheard,
 )
 from jaxstock.pipeline.folds import Fold
+from jaxstock.pipeline.footprint import ALONE, storage_of
 from jaxstock.portfolio.trading import Backtests
+from jaxstock.progress import stage
 from jaxstock.tasks import Rows, get_task
 
 Cells = Bool[np.ndarray, "dates stocks"]
@@ -53,6 +57,7 @@ class Fitted:
     final: Mapping[str, States]
     history: Sequence[Record]
     learnt: Tables
+    validation: Part | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,13 +78,13 @@ def execute(
     checkpoints: Callable[[int], Path | None] = lambda fold: None,
     on_epoch: OnEpoch = unheard,
     on_start: Callable[[Preparation], None] = lambda preparation: None,
+    hosts: Hosts = ALONE,
 ) -> Outcome:
     """Fit and score every fold. `on_start` is called once all is checked, just before training."""
     task = get_task(config.task)
     schedule = plan(config, panel)
     fitters = folds.all_fitters(config)
     whole = assign(panel, schedule[0], task.reach(config), config.data.calendar)
-    labels = task.label(panel, config).values
     # A fold scores from the last bar that it has seen until the next fold takes over.
     takeovers = [edges[2].max() - 1 for edges in schedule[1:]]
     owner = np.searchsorted(takeovers, np.arange(len(panel.dates)), side="right")[:, None]
@@ -88,22 +93,34 @@ def execute(
     parts: dict[str, list[Part]] = {"valid": [], "test": []}
     for index, edges in enumerate(schedule):
         start = on_start if index == 0 else lambda preparation: None
-        made = fit_fold(config, panel, edges, checkpoints(index), _in_fold(on_epoch, index), start)
+        # Validation is scored by the models as they were before they learnt from it.
+        valid = whole.valid if index == 0 and _same_when_cut(config, panel) else None
+        heard = in_fold(on_epoch, index)
+        made = fit_fold(config, panel, edges, checkpoints(index), heard, start, None, hosts, valid)
         fitted.append(made.fold)
         history += [{"fold": index} | record for record in made.history]
         cells = {"valid": whole.valid & (index == 0), "test": whole.test & (owner == index)}
-        first = folds.first_needed(config, (cells["valid"] | cells["test"]).any(axis=1).argmax())
-        inputs = make_inputs(panel, config.data, made.fold.preparation, cache=True, first=first)
-        # Validation is scored by the models as they were before they learnt from it.
-        for (split, marked), states in zip(cells.items(), (made.chosen, made.final), strict=True):
-            if (marked & inputs.live).any():
-                parts[split].append(score_part(fitters, states, inputs, marked & inputs.live))
-        del inputs
+        if made.validation:
+            parts["valid"].append(made.validation)
+            del cells["valid"]
+        first = np.any([marked.any(axis=1) for marked in cells.values()], axis=0).argmax()
+        with stage("Scoring", minor=True):
+            inputs = folds.inputs_from(config, panel, made.fold.preparation, int(first), hosts)
+            for split, marked in cells.items():
+                if (marked & inputs.live).any():
+                    states = made.chosen if split == "valid" else made.final
+                    parts[split].append(score_part(fitters, states, inputs, marked & inputs.live))
+            del inputs
 
     joined = {split: join(pieces) for split, pieces in parts.items()}
-    known = {k: at_rows(labels, part.rows, getattr(whole, k)) for k, part in joined.items()}
     log = pd.DataFrame(history, columns=list(history[0]) if history else _HISTORY)
-    return Outcome(tuple(fitted), *judge(config, panel, joined, known), log, made.learnt)
+    return Outcome(tuple(fitted), *judge(config, panel, joined, whole), log, made.learnt)
+
+
+def _same_when_cut(config: Resolved, panel: Panel) -> bool:
+    """Whether a fold's own inputs give the validation scores that the whole panel's would."""
+    causal = features.bounded_reach(panel, config.data.features) is not None
+    return causal and config.task == "rank" and storage_of(config, panel).read == "live"
 
 
 def fit_fold(
@@ -114,10 +131,15 @@ def fit_fold(
     on_epoch: OnEpoch = unheard,
     on_start: Callable[[Preparation], None] = lambda preparation: None,
     names: Sequence[str] | None = None,
+    hosts: Hosts = ALONE,
+    valid: Cells | None = None,
 ) -> Fitted:
-    """Fit the model and the baselines, or those in `names`. `folder` holds the checkpoints."""
+    """Fit the model and the baselines, or those in `names`, and score any `valid` cells.
+
+    `folder` holds the checkpoints.
+    """
     fitters = folds.all_fitters(config)
-    preparation, samples = folds.make_samples(config, panel, edges, cache=True)
+    preparation, samples = folds.make_samples(config, panel, edges, True, hosts)
     for fitter in fitters.values():
         fitter.check(samples)
     on_start(preparation)
@@ -133,15 +155,42 @@ def fit_fold(
             chosen[name] = fitter.fit(seen, None, of_member(on_epoch, name))[0]
         final[name] = fitter.refit(chosen[name], seen)
     fold = Fold(preparation, final.get("model", ()), samples.inputs.panel.dates[-1])
-    learnt = fitters["model"].explain(chosen["model"][0], samples) if fold.states else {}
-    return Fitted(fold, chosen, final, history, learnt)
+    with stage("Scoring", minor=True):
+        learnt = fitters["model"].explain(chosen["model"][0], samples) if fold.states else {}
+        part = None if valid is None else _scored_in(panel, fitters, chosen, samples.inputs, valid)
+    return Fitted(fold, chosen, final, history, learnt, part)
 
 
+def _scored_in(
+    panel: Panel,
+    fitters: Mapping[str, Fitter],
+    states: Mapping[str, States],
+    inputs: Inputs,
+    cells: Cells,
+) -> Part:
+    """The scores of the panel's cells, from inputs that have only some bars and symbols."""
+    own = pd.Index(panel.symbols).get_indexer(pd.Index(inputs.panel.symbols))
+    part = score_part(fitters, states, inputs, cells[: len(inputs.live), own] & inputs.live)
+
+    def widened(arrays: Arrays) -> Arrays:
+        wide = {name: np.full((len(part.rows), len(panel.symbols)), np.nan) for name in arrays}
+        for name, values in arrays.items():
+            wide[name][:, own] = values
+        return wide
+
+    scores = {name: widened(arrays) for name, arrays in part.scores.items()}
+    return Part(part.rows, scores, [widened(seed) for seed in part.seeds])
+
+
+@stage("Trading and measuring", minor=True)
 def judge(
-    config: Resolved, panel: Panel, parts: Mapping[str, Part], labels: Mapping[str, Arrays]
+    config: Resolved, panel: Panel, parts: Mapping[str, Part], splits: Splits
 ) -> tuple[Mapping[str, Scored], Mapping[str, Backtests], Mapping[str, Metrics]]:
     """Each split's scores beside its labels, its backtests and its metrics."""
     horizon, entry = config.data.horizon, config.data.entry
+    every = get_task(config.task).label(panel, config).values
+    labels = {k: at_rows(every, part.rows, getattr(splits, k)) for k, part in parts.items()}
+    del every
     scored = {
         k: Scored(panel, p.rows, p.scores, labels[k], horizon, entry) for k, p in parts.items()
     }
@@ -161,7 +210,7 @@ def plan(config: Resolved, panel: Panel) -> list[Edges]:
     return walk_forward(edges, config.walk)
 
 
-def _in_fold(on_epoch: OnEpoch, index: int) -> OnEpoch:
+def in_fold(on_epoch: OnEpoch, index: int) -> OnEpoch:
     return lambda record: on_epoch({"fold": index} | record)
 
 
@@ -177,6 +226,9 @@ def score_part(
 
 
 def join(parts: Sequence[Part]) -> Part:
+    if len(parts) == 1:
+        return parts[0]
+
     def stack(pieces: Sequence[Arrays]) -> Arrays:
         return {name: np.concatenate([piece[name] for piece in pieces]) for name in pieces[0]}
 

@@ -14,10 +14,13 @@ from jaxstock.errors import JaxstockError
 from jaxstock.models.protocol import Estimator, State
 from jaxstock.models.registry import registered_name
 from jaxstock.models.scikit.wrapper import Wrapper
+from jaxstock.pipeline.settings import model_title
+from jaxstock.progress import stage
 from jaxstock.tasks import Rows, get_task
 
 # A network's explanation is averaged over about this many validation bars.
 _EXPLAINED_BARS = 16
+_REFITTING = "Refitting on training and validation"
 
 Record = dict[str, Any]
 OnEpoch = Callable[[Record], None]
@@ -72,12 +75,15 @@ class EstimatorFitter(_Single):
     def fit(
         self, samples: Samples, folder: Path | None = None, on_epoch: OnEpoch = unheard
     ) -> tuple[States, list[Record]]:
-        return (self.configured(samples.inputs).fit(samples),), []
+        with stage(f"Fitting {model_title(self.model)}", minor=True):
+            return (self.configured(samples.inputs).fit(samples),), []
 
     def refit(self, states: Sequence[State], samples: Samples) -> States:
         model = self.configured(samples.inputs)
-        wanted = self.config.train.refit_epochs and hasattr(model, "refit")
-        return (model.refit(states[0], samples) if wanted else states[0],)
+        if not (self.config.train.refit_epochs and hasattr(model, "refit")):
+            return (states[0],)
+        with stage(_REFITTING):
+            return (model.refit(states[0], samples),)
 
     def outputs(self, state: State, inputs: Inputs, rows: Rows) -> Arrays:
         return blank(self.configured(inputs).predict(state, inputs, rows), inputs.live[rows])
@@ -105,7 +111,8 @@ class NetworkFitter(_Single):
         from jaxstock.training.loop import train
 
         network, quality = self.configured(samples.inputs), validator(samples, self.config)
-        seeds = train(network, samples, self.config, quality, folder, on_epoch)
+        with stage(f"Training {model_title(self.model)}", minor=True):
+            seeds = train(network, samples, self.config, quality, folder, on_epoch)
         return tuple(state for state, _ in seeds), [record for _, log in seeds for record in log]
 
     def refit(self, states: Sequence[State], samples: Samples) -> States:
@@ -113,7 +120,8 @@ class NetworkFitter(_Single):
 
         if not self.config.train.refit_epochs:
             return tuple(states)
-        return tuple(train_on(self.configured(samples.inputs), states, samples, self.config))
+        with stage(_REFITTING):
+            return tuple(train_on(self.configured(samples.inputs), states, samples, self.config))
 
     def outputs(self, state: State, inputs: Inputs, rows: Rows) -> Arrays:
         return blank(self._apply(state, inputs, rows), inputs.live[rows])

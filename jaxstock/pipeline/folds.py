@@ -8,17 +8,30 @@ import numpy as np
 import pandas as pd
 
 from jaxstock.config import Config, Resolved
-from jaxstock.data.inputs.preparation import Preparation, fit_inputs
+from jaxstock.data import excerpts, features
+from jaxstock.data.inputs.blocks import Hosts
+from jaxstock.data.inputs.preparation import Preparation, fit_inputs, make_inputs
 from jaxstock.data.panel import Panel
-from jaxstock.data.samples import Labels, Samples, blank
+from jaxstock.data.samples import Inputs, Labels, Samples, blank
 from jaxstock.data.splits import Edges, assign, check_lengths, find_edges, pooled_edges
 from jaxstock.errors import JaxstockError
 from jaxstock.models.protocol import State
 from jaxstock.models.registry import registered_name
 from jaxstock.pipeline.ensemble_fitter import EnsembleFitter
 from jaxstock.pipeline.fitters import Fitter, OwnWindow, single_fitter
+from jaxstock.pipeline.footprint import ALONE, storage_of
 from jaxstock.pipeline.settings import as_baseline, baseline_titles, has_network, models_of
+from jaxstock.progress import stage
 from jaxstock.tasks import Rows, get_task
+
+# The models that never look at a stock's groups.
+_UNGROUPED = (
+    *("mlp", "gated_mlp", "lstm", "alstm", "adv_alstm", "dtml", "stockmixer", "zoomstock"),
+    *("lightgbm", "ridge", "reversal", "logistic", "always_up", "temop"),
+    *("persistence", "autoregression", "sklearn"),
+)
+# From this many cells on, a fold copies only those of the panel's fields that it reads.
+_LARGE_CELLS = 8_000_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,21 +73,44 @@ def first_needed(config: Resolved, row: int) -> int:
     return max(int(row) - config.data.window, 0) * bounded
 
 
+def uses_groups(config: Resolved, panel: Panel) -> bool:
+    """Whether a model, a feature, the target or the backtest may look at groups."""
+    data, names = config.data, (*map(registered_name, models_of(config)), *config.baselines)
+    blind = {*features.SETS, *panel.fields} - {"ohlcv"}
+    return (
+        any(name not in _UNGROUPED for name in names)
+        or any(not isinstance(item, str) or item not in blind for item in data.features)
+        or data.target == "neutral"
+        or bool(data.clusters or config.backtest.max_group)
+    )
+
+
+def inputs_from(
+    config: Resolved, panel: Panel, fitted: Preparation, row: int, hosts: Hosts = ALONE
+) -> Inputs:
+    """The inputs that scoring the bars from `row` on needs."""
+    storage = storage_of(config, panel, hosts)
+    return make_inputs(panel, config.data, fitted, first_needed(config, row), storage)
+
+
+@stage("Preparing the samples", minor=True)
 def make_samples(
-    config: Resolved, panel: Panel, edges: Edges, cache: bool = False
+    config: Resolved, panel: Panel, edges: Edges, cache: bool = False, hosts: Hosts = ALONE
 ) -> tuple[Preparation, Samples]:
     """What models may learn from. The test period is cut off, with symbols that list in it."""
     task, data = get_task(config.task), config.data
     check_lengths(edges[:3], data.window, task.reach(config))
-    panel = panel.take(slice(edges[2].max()))
+    storage, panel = storage_of(config, panel, hosts), panel.take(slice(edges[2].max()))
     seen = panel.present.any(axis=0)
     if not seen.all():
-        panel, edges = panel.select(np.array(panel.symbols, object)[seen].tolist()), edges[:, seen]
+        panel, edges = _selected(panel, np.flatnonzero(seen)), edges[:, seen]
     training = slice(edges[0].min(), pooled_edges(edges)[1].max())
     eligible = task.eligible(panel.take(training), config) if task.eligible else True
     excluded = tuple(np.array(panel.symbols, object)[np.flatnonzero(np.logical_not(eligible))])
     first = first_needed(config, training.start)
-    preparation, inputs = fit_inputs(panel, data, training, excluded, cache, first)
+    preparation, inputs = fit_inputs(
+        panel, data, training, excluded, cache, first, storage, uses_groups(config, panel)
+    )
 
     splits = assign(panel, edges, task.reach(config), data.calendar)
     train, valid = splits.train & inputs.live, splits.valid & inputs.live
@@ -84,6 +120,12 @@ def make_samples(
     require_symbols(train & known, "training", config)
     require_symbols(valid & known, "validation", config)
     return preparation, Samples(inputs, labels, train, valid)
+
+
+def _selected(panel: Panel, columns: np.ndarray) -> Panel:
+    if panel.present.size < _LARGE_CELLS:
+        return panel.select([panel.symbols[column] for column in columns])
+    return excerpts.excerpt(panel, slice(None), columns)
 
 
 def for_baselines(config: Resolved, samples: Samples, edges: Edges) -> Samples:

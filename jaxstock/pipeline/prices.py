@@ -3,7 +3,7 @@
 import contextlib
 import dataclasses
 import os
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -15,11 +15,15 @@ from jaxstock.data.panel import Panel
 from jaxstock.data.splits import up_to
 from jaxstock.data.universe import ever_members, most_traded
 from jaxstock.errors import JaxstockError
+from jaxstock.pipeline.footprint import check_fits
 from jaxstock.pipeline.settings import has_network, resolve, with_data_set
+from jaxstock.progress import stage
+
+NO_SOURCE = {"name": None, "path": None, "tickers": ()}
 
 
 def prepare(prices: Any, config: Config) -> tuple[Resolved, Panel]:
-    """The resolved config and its panel. `config` comes from `configure`."""
+    """A config from `configure`, resolved; and its panel. A run that cannot fit stops here."""
     data, in_memory = with_source(config.data, prices)
     config = with_data_set(dataclasses.replace(config, data=data))
     if config.devices and has_network(config.model):
@@ -31,7 +35,9 @@ def prepare(prices: Any, config: Config) -> tuple[Resolved, Panel]:
     if config.split.end:
         panel = up_to(panel, config.split.end, "split.end")
     panel = narrowed(panel, config.data)
-    return resolve(config, panel), panel
+    resolved = resolve(config, panel)
+    check_fits(resolved, panel)
+    return resolved, panel
 
 
 def narrowed(panel: Panel, data: DataConfig) -> Panel:
@@ -54,18 +60,26 @@ def files_read(data: DataConfig, *others: Any) -> Iterator[Any]:
         yield from input_files(data.path) if data.path else ()
 
 
+def names_a_source(reading: Mapping[str, Any]) -> bool:
+    """Whether these fields of `DataConfig` say where prices come from."""
+    return not NO_SOURCE.keys().isdisjoint(reading)
+
+
+def without_source(data: DataConfig) -> DataConfig:
+    return override(data, NO_SOURCE)
+
+
 def with_source(data: DataConfig, prices: Any) -> tuple[DataConfig, Any]:
     """Record `prices` in the config if it can be; otherwise hand it back, as data in memory.
 
     Paths become absolute, so that a run finds them again from any folder.
     """
-    source: dict[str, Any] = {"name": None, "path": None, "tickers": ()}
     if isinstance(prices, str) and prices in DATASETS and not Path(prices).exists():
-        data, prices = override(data, source | {"name": prices}), None
+        data, prices = override(without_source(data), {"name": prices}), None
     elif isinstance(prices, str | os.PathLike):
-        data, prices = override(data, source | {"path": prices}), None
+        data, prices = override(without_source(data), {"path": prices}), None
     elif prices is not None:
-        data = override(data, source)
+        data = without_source(data)
     paths = {name: getattr(data, name) for name in ("path", "groups")}
     absolute = {
         k: Path(v).expanduser().absolute() for k, v in paths.items() if v and isinstance(v, str)
@@ -75,6 +89,7 @@ def with_source(data: DataConfig, prices: Any) -> tuple[DataConfig, Any]:
     return override(data, absolute | lists), prices
 
 
+@stage("Reading the prices")
 def load_panel(
     data: DataConfig, in_memory: Any = None, benchmark: str | None = None, lenient: bool = False
 ) -> Panel:
@@ -106,8 +121,7 @@ def _read(data: DataConfig, in_memory: Any) -> Panel:
     from jaxstock.data import readers
 
     if in_memory is not None:
-        reading = {name: getattr(data, name) for name in options(SourceConfig())}
-        del reading["name"], reading["path"], reading["tickers"]
+        reading = {k: getattr(data, k) for k in options(SourceConfig()) if k not in NO_SOURCE}
         panel = readers.read_prices(in_memory, **reading)
     elif data.path or data.tickers:
         panel = readers.read_source(data)

@@ -6,7 +6,9 @@ from dataclasses import dataclass
 from typing import Any
 
 from jaxstock.config import Config, HostsConfig
+from jaxstock.data.inputs.blocks import Hosts
 from jaxstock.errors import JaxstockError
+from jaxstock.pipeline.footprint import ALONE
 from jaxstock.pipeline.settings import has_network, model_title
 
 
@@ -17,6 +19,7 @@ class Team:
     first: bool = True
     on_first: Callable[[Callable[[], Any]], Any] = lambda work: work()
     require_same: Callable[[Any], None] = lambda description: None
+    hosts: Hosts = ALONE
 
 
 @contextlib.contextmanager
@@ -34,4 +37,4 @@ def join(hosts: HostsConfig, config: Config) -> Iterator[Team]:
 
     simulate_devices(config.devices)
     with together.connected(hosts):
-        yield Team(together.is_first(), together.on_first, together.require_same)
+        yield Team(together.is_first(), together.on_first, together.require_same, together.team())

@@ -9,9 +9,9 @@ import pandas as pd
 
 from jaxstock.config import Resolved
 from jaxstock.config.fields import override
-from jaxstock.data.inputs.preparation import Preparation, make_inputs
+from jaxstock.data.inputs.preparation import Preparation
 from jaxstock.data.panel import Panel
-from jaxstock.data.samples import Arrays, at_rows, rows_of
+from jaxstock.data.samples import Arrays, rows_of
 from jaxstock.data.splits import Edges, assign, moved
 from jaxstock.pipeline import folds
 from jaxstock.pipeline.execution import (
@@ -19,6 +19,7 @@ from jaxstock.pipeline.execution import (
     Outcome,
     Part,
     fit_fold,
+    in_fold,
     join,
     judge,
     score_part,
@@ -53,9 +54,8 @@ def extend(
     task, first = get_task(config.task), folds.edges_of(config, panel)
     epochs = config.train.refit_epochs or REFIT_EPOCHS
     newest = resolve(override(config.stored, {"train.refit_epochs": epochs}))
-    made = fit_fold(
-        newest, panel, _moved(first, len(panel.dates), config), None, on_epoch, on_start, ["model"]
-    )
+    edges, heard = _moved(first, len(panel.dates), config), in_fold(on_epoch, len(record.folds))
+    made = fit_fold(newest, panel, edges, None, heard, on_start, ["model"])
 
     labels = task.label(panel, config).values
     whole = assign(panel, first, task.reach(config), config.data.calendar)
@@ -66,14 +66,14 @@ def extend(
         for fold, rows in folds.scorers(record.folds, panel, rows_of(new))
     ]
     parts["test"] = join([parts["test"], *(part for part in later if part)])
-    known = {k: at_rows(labels, part.rows, getattr(whole, k)) for k, part in parts.items()}
+    del labels
     added = pd.DataFrame([{"fold": len(record.folds)} | epoch for epoch in made.history])
     history = (
         pd.concat([record.history, added], ignore_index=True) if len(added) else record.history
     )
     # A fold that this one's bars have overtaken would never score anything.
     kept = [f for f in record.folds if f.fitted_until < made.fold.fitted_until]
-    return Outcome((*kept, made.fold), *judge(config, panel, parts, known), history, made.learnt)
+    return Outcome((*kept, made.fold), *judge(config, panel, parts, whole), history, made.learnt)
 
 
 def _moved(edges: Edges, end: int, config: Resolved) -> Edges:
@@ -93,14 +93,14 @@ def _scored_by(
 ) -> Part | None:
     """The cells' scores by an earlier fold, and by baselines that are fitted on its period."""
     end = int(panel.dates.searchsorted(fold.fitted_until, side="right"))
-    fitters, start = folds.all_fitters(config), folds.first_needed(config, rows_of(cells)[0])
+    fitters, start = folds.all_fitters(config), rows_of(cells)[0]
     model = {"model": fitters.pop("model")}
-    inputs = make_inputs(panel, config.data, fold.preparation, first=start)
+    inputs = folds.inputs_from(config, panel, fold.preparation, start)
     if not (cells := cells & inputs.live).any():
         return None
     own = score_part(model, {"model": fold.states}, inputs, cells)
     del inputs
     made = fit_fold(config, panel, _moved(first, end, config), names=list(fitters))
-    inputs = make_inputs(panel, config.data, made.fold.preparation, first=start)
+    inputs = folds.inputs_from(config, panel, made.fold.preparation, start)
     others = score_part(fitters, made.final, inputs, cells)
     return dataclasses.replace(own, scores={**own.scores, **others.scores}, seeds=[])

@@ -20,11 +20,14 @@ import numpy as np
 from jax.experimental import multihost_utils
 
 from jaxstock.config import HostsConfig
+from jaxstock.data.inputs.blocks import Hosts
 from jaxstock.errors import JaxstockError
 
 T = TypeVar("T")
 
 _LOST = ("gloo", "nccl", "connection", "unavailable", "deadline_exceeded", "coordination")
+# Large arrays travel in pieces of this many values, so that one compiled program serves them all.
+_PIECE = 2**20
 
 
 def is_first() -> bool:
@@ -57,6 +60,21 @@ def arrays_of_first(tree: T) -> T:
         return tree
     shared: T = multihost_utils.broadcast_one_to_all(tree)
     return shared
+
+
+def team() -> Hosts:
+    """The hosts, as those who share the making of features."""
+    return Hosts(jax.process_index(), jax.process_count(), _arrays_of)
+
+
+def _arrays_of(host: int, values: np.ndarray) -> np.ndarray:
+    flat, shared = values.reshape(-1), np.empty(values.size, values.dtype)
+    for start in range(0, len(flat), _PIECE):
+        own = flat[start : start + _PIECE]
+        piece = np.pad(own, (0, _PIECE - len(own)))
+        piece = multihost_utils.broadcast_one_to_all(piece, jax.process_index() == host)
+        shared[start : start + _PIECE] = piece[: len(own)]
+    return shared.reshape(values.shape)
 
 
 def on_first(work: Callable[[], Any]) -> Any:

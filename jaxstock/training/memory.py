@@ -1,23 +1,25 @@
 """Saying what to change when a model does not fit, before the system kills the process."""
 
-import contextlib
-import os
-from collections.abc import Callable, Iterator
-from pathlib import Path
+from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import jax
 
+from jaxstock import memory
 from jaxstock.errors import JaxstockError
+from jaxstock.progress import stage
 
 _ADVICE = (
     "Use a smaller model or --data.window, fewer dates or stocks per step (--train.batch, "
     "--train.stocks), --train.precision bfloat16, or --shard stocks over several accelerators. "
     "Any checkpoints are whole."
 )
-_CONTAINER_LIMIT = Path("/sys/fs/cgroup/memory.max")
+
+out_of_memory_explained = partial(memory.explained, f"The model does not fit in memory. {_ADVICE}")
 
 
+@stage("Compiling")
 def compile_to_fit(lowered: jax.stages.Lowered) -> Callable[..., Any]:
     """Compile a program, and refuse it if it cannot fit."""
     compiled: Any = lowered.compile()
@@ -31,25 +33,15 @@ def compile_to_fit(lowered: jax.stages.Lowered) -> Callable[..., Any]:
     return lambda *given: compiled(*given)
 
 
+def crowds_a_device(size: int) -> bool:
+    """Whether features of this many bytes would leave a device too little for its steps."""
+    room = device_memory()
+    return room is not None and size > room / 2
+
+
 def device_memory() -> int | None:
     """The bytes of one device, where the system tells."""
     device = jax.local_devices()[0]
     if device.platform != "cpu":
         return (device.memory_stats() or {}).get("bytes_limit")
-    limits = []
-    with contextlib.suppress(AttributeError, OSError, ValueError):
-        limits.append(os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"))
-        limits.append(int(_CONTAINER_LIMIT.read_text()))
-    return min(limits, default=None)
-
-
-@contextlib.contextmanager
-def out_of_memory_explained() -> Iterator[None]:
-    """Turn an allocation that fails into advice."""
-    try:
-        yield
-    except (MemoryError, jax.errors.JaxRuntimeError) as error:
-        exhausted = any(sign in str(error) for sign in ("RESOURCE_EXHAUSTED", "Out of memory"))
-        if not (exhausted or isinstance(error, MemoryError)):
-            raise
-        raise JaxstockError(f"The model does not fit in memory. {_ADVICE}") from error
+    return memory.limit()

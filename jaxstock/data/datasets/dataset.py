@@ -7,6 +7,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
+from jaxstock.data import cache
 from jaxstock.data.download import Source, damaged, fetch
 from jaxstock.data.panel import Panel
 from jaxstock.data.store import open_panel, save_panel
@@ -49,6 +50,7 @@ class Dataset:
             for outdated in cached.parent.glob(f"{self.fingerprint[:12]}-*.npz"):
                 outdated.unlink()
             save_panel(panel, cached)
+            cache.make_room()
         return panel
 
     def _build(self) -> Panel:

@@ -19,6 +19,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.csv
 
+from jaxstock.data.ahead import ahead
 from jaxstock.data.panel import Panel
 from jaxstock.errors import listing
 
@@ -42,6 +43,12 @@ def members(
     With `names`, exactly those: a source holds more than a data set takes. Nothing is unpacked to
     disk.
     """
+    return ahead(_members(archive, pattern, names))
+
+
+def _members(
+    archive: Path, pattern: str, names: Collection[str] | None
+) -> Iterator[tuple[str, bytes]]:
     wanted = re.compile(f"[^/]+/{pattern}")
     lacking = set(names or ())
     try:

@@ -8,12 +8,13 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from jaxstock.data import excerpts
 from jaxstock.data.features.trailing import Field
 from jaxstock.data.panel import Panel
 from jaxstock.errors import JaxstockError, unknown
 
-# Each module has `features(panel)`, which gives a mapping, or pairs, of names and arrays. One with
-# slow features also has `REACH`, the bars that they look back.
+# Each module has `features(panel)`, which gives a mapping, or pairs, of names and arrays. It also
+# has `REACH`, the bars that they look back, unless no number bounds that.
 SETS = {
     "ohlcv": "ohlcv",
     "peers": "peers",
@@ -47,20 +48,20 @@ def compute(panel: Panel, wanted: Wanted, renames: bool = True) -> dict[str, Fie
     return {feature.name: feature.values for feature in stream(panel, wanted, renames)}
 
 
-def stream(panel: Panel, wanted: Wanted, renames: bool = True) -> Iterator[Feature]:
-    """What `compute` gives, one at a time, so that all are never in memory unscaled.
+def stream(panel: Panel, wanted: Wanted, renames: bool = True, first: int = 0) -> Iterator[Feature]:
+    """What `compute` gives from the bar `first` on, one at a time, so that few are in memory.
 
     A second feature of one name becomes `name_2`. Runs of format 1 were trained without `renames`:
     there it took the place of the first.
     """
-    absent = np.isnan(panel.price)
+    absent = np.isnan(panel.price[first:])
     names: dict[tuple[str, str], str] = {}
-    made = _features(panel, wanted)
+    made = _features(panel, wanted, first)
     while True:
         with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
             if (feature := next(made, None)) is None:
                 break
-            values = feature.values.astype(np.float32)
+            values = feature.values[len(feature.values) - len(absent) :].astype(np.float32)
         values[absent | np.isinf(values)] = np.nan
         origin, name, _ = feature
         options = itertools.chain([name], (f"{name}_{n}" for n in itertools.count(2)))
@@ -93,31 +94,45 @@ def reach(wanted: Wanted) -> int:
     return max((getattr(module, "REACH", 0) for module in sets), default=0)
 
 
-def _features(panel: Panel, wanted: Wanted) -> Iterator[Feature]:
+def bounded_reach(panel: Panel, wanted: Wanted) -> int | None:
+    """The bars that the features look back, or None if they may depend on the whole history."""
+    if not all(isinstance(item, str) for item in wanted):
+        return None
+    sets = [origin for origin in set(listed(panel, wanted)[0].values()) if origin in SETS]
+    return reach(sets) if all(hasattr(_module(title), "REACH") for title in sets) else None
+
+
+def _features(panel: Panel, wanted: Wanted, first: int) -> Iterator[Feature]:
+    """Each ends with the panel's last bar, and starts at `first` or earlier."""
     members = []
     for place, item in enumerate(wanted):
         if not isinstance(item, str):
             made = _own(panel, item, place) if callable(item) else item.items()
             yield from (Feature(f"own {place}", *pair) for pair in made)
         elif item in SETS and not (item in _NEWER_SETS and item in panel.fields):
-            yield from (Feature(item, *pair) for pair in _set(panel, item))
+            yield from (Feature(item, *pair) for pair in _set(panel, item, first))
         elif item in panel.fields:
             yield Feature("column", item, panel[item])
         else:
             members.append(item)
     known = [*SETS, *panel.fields]
     for title in SETS:
-        for name, values in _set(panel, title) if members else ():
+        for name, values in _set(panel, title, first) if members else ():
             known.append(name)
             if name in members:
                 members = [member for member in members if member != name]
                 yield Feature(title, name, values)
+                if not members:
+                    return
     if members:
         raise unknown("feature or column", members[0], known)
 
 
-def _set(panel: Panel, title: str) -> Iterable[tuple[str, Field]]:
-    made = _module(title).features(panel)
+def _set(panel: Panel, title: str, first: int) -> Iterable[tuple[str, Field]]:
+    module = _module(title)
+    if start := first and excerpts.warm_up(panel, first, getattr(module, "REACH", first)):
+        panel = excerpts.history(panel, slice(start, None), np.arange(len(panel.symbols)))
+    made = module.features(panel)
     return made.items() if isinstance(made, Mapping) else made
 
 

@@ -67,6 +67,7 @@ def _peers(panel: Panel, change: Field, volatility: Field) -> Named:
     yield "group_return", peers
     yield "residual_1", residual
     yield "residual_5", mean(residual, 5)
+    del known, count, peers, residual
     yield from _reaction("market", np.broadcast_to(market, change.shape), change, volatility)
 
 

@@ -19,7 +19,7 @@ _PEERS = 10
 # A weight is the correlation to this power, so that a near twin outweighs all the rest.
 _SHARPNESS = 6
 # Rows of the correlation matrix that are held at once.
-_BLOCK = 1024
+_BLOCK = 512
 
 Bars = Float[np.ndarray, "bars stocks"]
 
@@ -82,16 +82,18 @@ def _choose(
     # Stocks without a past are left out, so that one that lists later changes nothing here.
     active = np.flatnonzero(past.any(axis=0))
     unit = np.ascontiguousarray((past[:, active] / np.linalg.norm(past[:, active], axis=0)).T)
-    count = min(_PEERS, len(active))
+    candidates = np.flatnonzero(members[active])
+    # A copy, since NumPy takes a slower way to the product of a matrix with its own transpose.
+    others, count = unit[candidates].T, min(_PEERS, len(candidates))
     peers = np.zeros((past.shape[1], count), int)
     likeness = np.zeros(peers.shape, np.float32)
-    for first in range(0, len(active), _BLOCK):
+    for first in range(0, len(active) * (count > 0), _BLOCK):
         block = slice(first, first + _BLOCK)
-        correlation = unit[block] @ unit.T
-        np.fill_diagonal(correlation[:, first:], 0)
-        correlation[:, ~members[active]] = 0
+        correlation = unit[block] @ others
+        own = np.flatnonzero((candidates >= first) & (candidates < block.stop))
+        correlation[candidates[own] - first, own] = 0
         nearest = np.sort(np.argpartition(correlation, -count, axis=1)[:, -count:], axis=1)
-        peers[active[block]] = active[nearest]
+        peers[active[block]] = active[candidates[nearest]]
         likeness[active[block]] = np.take_along_axis(correlation, nearest, axis=1).clip(min=0)
     weights = likeness**_SHARPNESS
     weights /= weights.sum(axis=1, keepdims=True) + 1e-20

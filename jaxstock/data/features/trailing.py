@@ -8,7 +8,7 @@ from jaxtyping import Float
 
 Field = Float[np.ndarray, "dates stocks"]
 
-# From this many stocks, adding whole rows beats `cumsum`, which walks down one column at a time.
+# From this many stocks, a loop over rows beats NumPy's own, which walks down one column at a time.
 _WIDE = 256
 # The length of each of `periods`, in bar sizes.
 RENEWAL = 61
@@ -16,20 +16,27 @@ RENEWAL = 61
 
 def lag(values: Field, bars: int = 1) -> Field:
     """The values of `bars` bars ago."""
-    shifted = np.full_like(values, np.nan)
+    shifted = np.empty_like(values)
+    shifted[:bars] = np.nan
     shifted[bars:] = values[: max(len(values) - bars, 0)]
     return shifted
 
 
 def carry(values: Field) -> Field:
     """The last known value, so that a halt or a holiday hides no earlier price."""
+    if values.shape[1] >= _WIDE:
+        carried, unknown = np.array(values, order="C"), np.isnan(values)
+        for row in np.flatnonzero(unknown[1:].any(axis=1)).tolist():
+            np.copyto(carried[row + 1], carried[row], where=unknown[row + 1])
+        return carried
     known = np.where(np.isnan(values), 0, np.arange(len(values))[:, None])
     return np.take_along_axis(values, np.maximum.accumulate(known, axis=0), axis=0)
 
 
 def last_return(price: Field) -> Field:
     """The return since each symbol's previous bar."""
-    return price / lag(carry(price)) - 1
+    before = lag(carry(price))
+    return np.subtract(np.divide(price, before, out=before), 1, out=before)
 
 
 def mean(values: Field, bars: int) -> Field:
@@ -37,7 +44,9 @@ def mean(values: Field, bars: int) -> Field:
     known = np.isfinite(values)
     count = _total(known.astype(np.int32), bars)
     total = _total(np.where(known, values, 0.0), bars)
-    return np.where(4 * count >= bars, total / np.maximum(count, 1), np.nan)
+    total /= np.maximum(count, 1)
+    np.copyto(total, np.nan, where=count < -(-bars // 4))
+    return total
 
 
 def slope(effect: Field, cause: Field, bars: int) -> Field:
@@ -48,14 +57,16 @@ def slope(effect: Field, cause: Field, bars: int) -> Field:
 
 
 def _total(values: np.ndarray, bars: int) -> np.ndarray:
-    running = np.array(values, order="C")
+    """The sum over the last `bars` bars. The values are overwritten."""
+    running = np.ascontiguousarray(values)
     if running.shape[1] < _WIDE:
         np.cumsum(running, axis=0, out=running)
     else:
         for before, row in itertools.pairwise(running):
             row += before
-    total = running.copy()
-    total[bars:] -= running[:-bars]
+    total = np.empty_like(running)
+    total[:bars] = running[:bars]
+    np.subtract(running[bars:], running[:-bars], out=total[bars:])
     return total
 
 

@@ -10,6 +10,8 @@ import numpy as np
 from jaxstock.data.features.trailing import Field, carry, lag, mean
 from jaxstock.data.panel import Panel
 
+REACH = 30
+
 
 def features(panel: Panel) -> dict[str, Field]:
     return {f"zoom_{name}": 100 * (ratio - 1) for name, ratio in _ratios(panel)}

@@ -1,12 +1,12 @@
 """Groups as a matrix, and groups found from returns where the data names none."""
 
-import dataclasses
 import itertools
 from collections.abc import Iterator
 
 import numpy as np
 from jaxtyping import Float, Int
 
+from jaxstock.data.excerpts import with_fields
 from jaxstock.data.features.trailing import RENEWAL, periods
 from jaxstock.data.inputs.scaling import zscore
 from jaxstock.data.panel import Panel
@@ -36,11 +36,10 @@ def cluster(training: Panel, count: int | None = None) -> dict[str, tuple[str, .
 
     Of a universe, the last members are clustered.
     """
+    priced = np.isfinite(training.price)
+    enough = (priced[1:] & priced[:-1]).sum(axis=0) >= _MIN_RETURNS
     if training.members is not None:
-        last = training.members[np.flatnonzero(training.members.any(axis=1))[-1:]].any(axis=0)
-        training = training.select(np.array(training.symbols, object)[last].tolist())
-    returns = np.diff(np.log(training.price), axis=0)
-    enough = np.isfinite(returns).sum(axis=0) >= _MIN_RETURNS
+        enough &= training.members[np.flatnonzero(training.members.any(axis=1))[-1:]].any(axis=0)
     symbols = [symbol for symbol, keep in zip(training.symbols, enough, strict=True) if keep]
     if len(symbols) < 3:
         return dict.fromkeys(symbols, ("cluster 1",))
@@ -48,56 +47,63 @@ def cluster(training: Panel, count: int | None = None) -> dict[str, tuple[str, .
     from scipy.cluster.hierarchy import fcluster, linkage
     from scipy.spatial.distance import squareform
 
-    moves = _unit(np.nan_to_num(np.clip(zscore(returns[:, enough]), -3, 3)))
-    distance = squareform(np.sqrt(np.maximum(2 - 2 * moves.T @ moves, 0)), checks=False)
+    moves = zscore(np.diff(np.log(training.price.compress(enough, axis=1)), axis=0))
+    moves = _unit(np.nan_to_num(moves.clip(-3, 3, out=moves), copy=False))
+    distance = np.sqrt(np.maximum(2 - 2 * squareform(moves.T @ moves, checks=False), 0))
     count = count or round(len(symbols) ** 0.5)
     found = fcluster(linkage(distance, "ward"), count, "maxclust")
     return {symbol: (f"cluster {n}",) for symbol, n in zip(symbols, found, strict=True)}
 
 
-def kept_current(panel: Panel) -> Panel:
+def kept_current(panel: Panel, first: int = 0) -> Panel:
     """The panel, with the cluster that each stock's trailing returns have been most like.
 
     The clusters are those of `panel.groups`, each standing for the mean of its own stocks. With a
-    universe every member moves; without one, only the stocks that were never clustered.
+    universe every member moves; without one, only the stocks that were never clustered. Before the
+    bar `first`, none need move.
     """
     groups, _ = membership(panel)
-    clustered = groups.any(axis=1)
+    clustered = groups.sum(axis=1) > 0
     if not clustered.any() or (clustered.all() and panel.members is None):
         return panel
-    places = np.tile(np.where(clustered, groups.argmax(axis=1), -1), (len(panel.dates), 1))
-    returns = np.diff(np.log(panel.price), axis=0)
+    trained = np.where(clustered, groups.argmax(axis=1), -1)
+    places = np.tile(trained.astype(np.min_scalar_type(-groups.shape[1])), (len(panel.dates), 1))
     for period in periods(panel.dates, panel.bar_size):
-        past = returns[max(period.start - 1 - _MEMORY, 0) : period.start - 1]
+        if period.stop <= first:
+            continue
+        prices = panel.price[max(period.start - 1 - _MEMORY, 0) : period.start]
+        listed = np.flatnonzero(np.isfinite(prices).any(axis=0))
+        past = np.diff(np.log(prices.take(listed, axis=1)), axis=0)
         enough = np.isfinite(past).sum(axis=0) >= _MIN_RETURNS
-        anchors = np.flatnonzero(enough & clustered & panel.in_universe[period.start])
-        moving = np.flatnonzero(enough & (~clustered | (panel.members is not None)))
+        anchors = np.flatnonzero(enough & (clustered & panel.in_universe[period.start])[listed])
+        moving = np.flatnonzero(enough & (~clustered[listed] | (panel.members is not None)))
         if len(anchors) and len(moving):
-            market = np.nansum(past[:, anchors], axis=1, keepdims=True) / np.maximum(
-                np.isfinite(past[:, anchors]).sum(axis=1, keepdims=True), 1
-            )
+            anchored, theirs = past.take(anchors, axis=1), groups[listed[anchors]]
+            counts = np.maximum(np.isfinite(anchored).sum(axis=1, keepdims=True), 1)
+            past -= np.nansum(anchored, axis=1, keepdims=True) / counts
+            past[np.isnan(past)] = 0
             # A stock's largest moves are its own news, and say little about its cluster.
-            own = _unit(np.tanh(_unit(np.nan_to_num(past - market)) * len(past) ** 0.5 / 3))
-            likeness = own[:, moving].T @ _unit(own[:, anchors] @ groups[anchors])
-            likeness[:, ~groups[anchors].any(axis=0)] = -np.inf
-            places[period, moving] = likeness.argmax(axis=1)
-    return dataclasses.replace(panel, fields={**panel.fields, _PLACES: places.astype(float)})
+            own = _unit(np.tanh(_unit(past) * len(past) ** 0.5 / 3))
+            likeness = own.take(moving, axis=1).T @ _unit(own.take(anchors, axis=1) @ theirs)
+            likeness[:, ~theirs.any(axis=0)] = -np.inf
+            places[period, listed[moving]] = likeness.argmax(axis=1)
+    return with_fields(panel, {_PLACES: places})
 
 
 def places_of(panel: Panel) -> Int[np.ndarray, "dates stocks"] | None:
     """Each cell's column of `membership`, or -1, if the panel's clusters are kept current."""
-    return panel[_PLACES].astype(np.int32) if _PLACES in panel.fields else None
+    return panel.fields.get(_PLACES)
 
 
 def memberships(panel: Panel) -> Iterator[tuple[slice, Float[np.ndarray, "stocks groups"]]]:
     """The matrix of `membership`, for each stretch of bars in which it stays the same."""
-    groups, places = membership(panel)[0], places_of(panel)
-    if places is None:
-        yield slice(None), groups
+    if (places := places_of(panel)) is None:
+        yield slice(None), membership(panel)[0]
         return
-    changes = np.flatnonzero(np.diff(places, axis=0).any(axis=1)) + 1
+    columns = np.arange(int(places.max(initial=0)) + 1)
+    changes = np.flatnonzero((places[1:] != places[:-1]).any(axis=1)) + 1
     for start, end in itertools.pairwise([0, *changes, len(places)]):
-        yield slice(start, end), np.equal.outer(places[start], np.arange(groups.shape[1])) * 1.0
+        yield slice(start, end), np.equal.outer(places[start], columns) * 1.0
 
 
 def _unit(columns: np.ndarray) -> np.ndarray:

@@ -4,6 +4,8 @@ import numpy as np
 from jaxtyping import Float
 from numpy.typing import ArrayLike
 
+from jaxstock.data.excerpts import tiles
+
 # In robust standard deviations. Beyond it a value says "extreme", and little more.
 CLIP = 4.0
 # The median absolute deviation of a normal distribution, in standard deviations.
@@ -24,15 +26,19 @@ def center_and_spread(
 def standardise(
     values: Float[np.ndarray, "rows columns"], center: ArrayLike, spread: ArrayLike
 ) -> Float[np.ndarray, "rows columns"]:
-    return np.clip(np.subtract(values, center) / spread, -CLIP, CLIP)
+    scaled = np.subtract(values, center) / spread
+    return np.clip(scaled, -CLIP, CLIP, out=scaled)
 
 
 def zscore(values: Float[np.ndarray, "dates stocks"]) -> Float[np.ndarray, "dates stocks"]:
     """Each date's values at mean 0 and deviation 1; all 0 where they are equal. NaN stays."""
-    values = values.astype(float)
-    centered = values - _mean(values)
-    deviation = np.sqrt(_mean(centered**2))
-    return centered / np.where(deviation > 1e-12, deviation, np.inf)
+    scores = values.astype(float)
+    for bars in tiles(len(scores), scores[:1].size):
+        own = scores[bars]
+        own -= _mean(own)
+        deviation = np.sqrt(_mean(own**2))
+        own /= np.where(deviation > 1e-12, deviation, np.inf)
+    return scores
 
 
 def clipped(values: Float[np.ndarray, "dates stocks"]) -> Float[np.ndarray, "dates stocks"]:

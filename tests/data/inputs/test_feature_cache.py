@@ -30,6 +30,7 @@ def test_a_second_fit_is_read_back_and_a_damaged_one_is_made_again(made, tmp_pat
     (path,) = (tmp_path / "features").iterdir()
     content = bytearray(path.read_bytes())
     content[len(content) // 2] ^= 1
+    path.unlink()  # The second fit has it mapped.
     path.write_bytes(content)
     for _, inputs in (second, fit()):
         np.testing.assert_array_equal(inputs.features, first[1].features)
@@ -47,7 +48,7 @@ def test_other_prices_groups_or_settings_and_a_users_function_are_made_anew(made
 
 
 def test_the_cache_stays_within_its_size(made, tmp_path, monkeypatch):
-    monkeypatch.setattr(feature_cache, "_MOST_BYTES", 200_000)
+    monkeypatch.setenv("JAXSTOCK_CACHE_GB", "0.0003")
     for bars in range(100, 105):
         fit(bars=bars)
-    assert 0 < sum(path.stat().st_size for path in (tmp_path / "features").iterdir()) <= 200_000
+    assert 0 < sum(path.stat().st_size for path in (tmp_path / "features").iterdir()) <= 300_000
