@@ -16,8 +16,16 @@ NOTEBOOKS = {
 }
 # What must hold of each notebook's variables at its end.
 OUTCOMES = {
-    "quick_start": lambda v: v["run"].metrics["test"]["model"]["ic"] > 0.03,
-    "own_prices": lambda v: len(v["scores"]) > 20 and Path("runs/mine/report.html").exists(),
+    "quick_start": lambda v: (
+        v["run"].metrics["test"]["model"]["ic"] > 0.03
+        and "the benchmark" in v["comparison"].table().index
+    ),
+    "own_prices": lambda v: (
+        len(v["scores"]) > 20
+        and v["run"].config.trade
+        and v["orders"]["shares"].any()
+        and Path("runs/mine/report.html").exists()
+    ),
     "five_models": lambda v: {"hermes", "dpa", "temop"} < set(v["comparison"].table().index),
     "benchmarks": lambda v: max(v["ics"].values()) - min(v["ics"].values()) < 1e-3,
 }
@@ -26,6 +34,7 @@ OUTCOMES = {
 @pytest.mark.parametrize("name", NOTEBOOKS)
 def test_a_notebook_runs(name, tmp_path, monkeypatch):
     monkeypatch.setenv("JAXSTOCK_SMALL", "1")
+    monkeypatch.setattr("jaxstock.report.page._image", lambda chart: {"svg": "", "wide": False})
     monkeypatch.chdir(tmp_path)
     variables = {}
     for cell in NOTEBOOKS[name]:

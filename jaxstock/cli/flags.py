@@ -1,6 +1,7 @@
 """Flags from dataclasses: every field is `--section.field`, with its help from the docstring."""
 
 import argparse
+import functools
 import inspect
 import re
 import typing
@@ -156,9 +157,10 @@ def _argument(key: str, holder: Any, name: str) -> dict[str, Any]:
         )
 
     text = re.sub(r"`(\w+)`", as_flag, _documented(type(holder)).get(name, ""))
+    default = f" (default: {typed(value)})" * bool(typed(value))
     argument = {
         "default": argparse.SUPPRESS,
-        "help": (text + _default(value)).replace("%", "%%"),
+        "help": (text + default).replace("%", "%%"),
         "metavar": {int: "N", float: "X", bool: "BOOL"}.get(hint) or _METAVARS.get(key, "VALUE"),
     }
     if origin is typing.Literal:
@@ -168,13 +170,12 @@ def _argument(key: str, holder: Any, name: str) -> dict[str, Any]:
     return argument | ({"nargs": "?", "const": "true"} if hint is bool else {})
 
 
-def _default(value: Any) -> str:
-    """A field's value as it would be typed, if it has one that can be."""
+def typed(value: Any) -> str:
+    """A field's value as it would be typed after its flag; empty if it cannot be."""
     values = value if isinstance(value, tuple) else (value,)
-    if not values or not all(isinstance(one, int | float | str) for one in values):
+    if not all(isinstance(one, int | float | str) for one in values):
         return ""
-    words = (str(one).lower() if isinstance(one, bool) else str(one) for one in values)
-    return f" (default: {' '.join(words)})"
+    return " ".join(str(one).lower() if isinstance(one, bool) else str(one) for one in values)
 
 
 def _about(kind: type) -> str:
@@ -182,6 +183,7 @@ def _about(kind: type) -> str:
     return inspect.cleandoc(kind.__doc__ or "").partition("Attributes:")[0].strip()
 
 
+@functools.cache
 def _documented(kind: type) -> dict[str, str]:
     """What the `Attributes` of a class's docstring, and of its bases', say about each field."""
     text = "\n".join(inspect.cleandoc(base.__doc__ or "") for base in reversed(kind.__mro__))

@@ -13,8 +13,10 @@ def main(argv: list[str]) -> int:
         usage="%(prog)s PATH [options]",
         description="Show how price files are read, and what is suspect in them.",
     )
-    parser.add_argument("path", nargs="*", metavar="PATH", help="a file, folder, glob or archive")
-    parser.add_argument("--all", action="store_true", help="list every symbol and every finding")
+    parser.add_argument(
+        "path", nargs="*", metavar="PATH", help="A file, folder, glob pattern or archive of prices."
+    )
+    parser.add_argument("--all", action="store_true", help="List every symbol and every finding.")
     arguments, source = flags.parse(parser, argv, SourceConfig(), prefix="data")
     if not (arguments.path or source.path or source.tickers or source.name):
         raise JaxstockError("Name the prices: jaxstock inspect PATH")

@@ -8,14 +8,14 @@ from jaxstock.cli.interrupts import never_lost
 from jaxstock.errors import JaxstockError, unknown
 
 COMMANDS = {
-    "run": "train a model and judge it beside its baselines",
+    "run": "train a model and test it beside simple baselines",
     "predict": "score the newest bar with a finished run",
     "orders": "turn the newest bar and your holdings into orders",
-    "update": "train a run again on newer bars, and keep its record",
-    "inspect": "show how price files are read, and their health",
-    "evaluate": "judge scores made elsewhere, or trade a run by other rules",
-    "audit": "check a config for look-ahead; exit 1 on a leak",
-    "compare": "put runs side by side, with paired tests",
+    "update": "train a run again on newer prices, and keep its test record",
+    "inspect": "show how price files are read, and what is suspect in them",
+    "evaluate": "judge scores from elsewhere, or backtest a run under other rules",
+    "audit": "check that a model and its features do not see the future",
+    "compare": "test whether one run is really better than another",
     "tune": "search a model's settings on validation data",
     "list": "show the models, data sets and configs",
 }

@@ -13,18 +13,25 @@ def main(argv: list[str]) -> int:
         usage="%(prog)s RUN [--holdings FILE] [--cash AMOUNT] [--data.path PATH] [--out FILE.csv]",
         description="Turn the newest bar and your holdings into shares to buy and sell.",
     )
-    parser.add_argument("run", metavar="RUN", help="a run folder")
-    parser.add_argument("--holdings", metavar="FILE", help="a table of symbol and shares")
+    parser.add_argument("run", metavar="RUN", help="The folder of a finished run.")
+    parser.add_argument(
+        "--holdings", metavar="FILE", help="What you hold, as a table of symbol and shares."
+    )
     parser.add_argument(
         "--cash",
         type=float,
         metavar="AMOUNT",
-        help="the account's cash; by default the backtest's capital, or with --holdings, none",
+        help="The account's cash. By default it is zero if you give --holdings, and otherwise the "
+        "backtest's capital.",
     )
-    parser.add_argument("--out", type=Path, metavar="FILE.csv", help="write all orders here")
-    parser.add_argument("--date", help="make the orders of this earlier bar")
     parser.add_argument(
-        "--force", action="store_true", help="go on although the newest bar is stale or suspect"
+        "--out", type=Path, metavar="FILE.csv", help="Write the orders to this file."
+    )
+    parser.add_argument(
+        "--date", help="Make the orders of this earlier date instead of the newest."
+    )
+    parser.add_argument(
+        "--force", action="store_true", help="Go on even if the newest bar is stale or looks wrong."
     )
     flags.add_trust(parser)
     arguments, source = flags.parse(parser, argv, NewPrices(), prefix="data")

@@ -13,13 +13,18 @@ def main(argv: list[str]) -> int:
     parser = argparse.ArgumentParser(
         prog="jaxstock run",
         usage="%(prog)s [--config NAME] [--model NAME] [--data.path PATH] [options]",
-        description="Train a model, and judge it beside its baselines.",
+        description="Train a model, test it beside simple baselines, and write its report. To "
+        "train on your own prices for trading, run: jaxstock run --trade --data.path PATH",
     )
     parser.add_argument(
-        "--out", metavar="DIR", help="the run folder; by default a new one in runs/"
+        "--out", metavar="DIR", help="The folder to write. By default it is a new one in runs/."
     )
-    parser.add_argument("--resume", action="store_true", help="go on from the last checkpoint")
-    parser.add_argument("--overwrite", action="store_true", help="replace the run in --out")
+    parser.add_argument(
+        "--resume",
+        action="store_true",
+        help="Continue an interrupted run from its last checkpoint.",
+    )
+    parser.add_argument("--overwrite", action="store_true", help="Replace the run in --out.")
     flags.add_trust(parser)
     hosts_of = flags.add_flags(parser, HostsConfig(), "hosts")
     arguments, config = flags.parse_config(parser, argv, _stored(argv))

@@ -23,7 +23,7 @@ def shipped_configs() -> dict[str, Path]:
 
 
 def load_config(name: str | os.PathLike[str]) -> Config:
-    """The config in a file, or a shipped one by name, with or without `.py`."""
+    """Read a config from a Python file, or by a name from `jaxstock list`."""
     path = Path(name)
     if not path.is_file():
         shipped, stem = shipped_configs(), path.name.removesuffix(".py")

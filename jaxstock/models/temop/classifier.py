@@ -62,9 +62,11 @@ class TeMoPClassifier:
         return pd.DataFrame(parts, index, pd.RangeIndex(1, parts.shape[1] + 1, name="lag"))
 
     def get_params(self, deep: bool = True) -> dict[str, int]:
+        """The options by name, as scikit-learn asks for them."""
         return dataclasses.asdict(self)
 
     def set_params(self, **params: int) -> Self:
+        """Change options by name, as scikit-learn does."""
         for name, value in params.items():
             if name not in self.get_params():
                 raise unknown("parameter", name, self.get_params())
@@ -79,6 +81,7 @@ class TeMoPClassifier:
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> Self:
+        """Open a model that `save` wrote."""
         try:
             with Path(path).open("rb") as file, np.load(file, allow_pickle=False) as arrays:
                 model = cls(int(arrays["min_samples"]), int(arrays["max_lag"]))
