@@ -1,19 +1,26 @@
-"""HCGNN and Algorithm 1 in PyTorch: batched, with its own FFT and convolution, and with the same
-algebraic shortcuts and the same sample for the importance."""
+"""HCGNN and Algorithm 1 in PyTorch: batched, with the same algebraic shortcuts and the same sample
+for the importance.
 
+Its DFT and convolution are one real matrix, as ours are. `torch.fft` with `conv1d` is no quicker,
+and `torch.compile` generates no code for complex numbers.
+"""
+
+import functools
 import math
 
 import jax
+import numpy as np
 import torch
 import torch.nn.functional as F
 
 from benchmarks.twins.layers import dense, parameters
+from jaxstock.kernels.spectral import folded_bases
 from jaxstock.models.hcgnn.stages import LAG_GAIN
 from jaxstock.training.continual import IMPORTANCE_SHARE
 from jaxstock.training.optimizer import EPSILON
 
 
-def encode(model, weights, window, mask):
+def encode(bases, model, weights, window, mask):
     """The features, and the layer that the heads share."""
     window = window * mask[..., None, None]
     links = weights["links"]
@@ -28,23 +35,26 @@ def encode(model, weights, window, mask):
     signal, outputs = dense(weights["embed"], window).mT, []
     recency = torch.arange(bars, 0, -1.0) ** -model.fade
     for index in range(model.blocks):
-        signal = signal + _filter(weights[f"filters_{index}"], signal, graph)
+        signal = signal + _filter(weights[f"filters_{index}"], signal, graph, bases)
         outputs.append((recency * signal).mT.flatten(2))
     features = torch.cat(outputs, dim=-1)
     return features, F.leaky_relu(dense(weights["heads"]["shared"], features))
 
 
-def _filter(weights, signal, graph):
-    spectrum = torch.fft.rfft(signal, norm="ortho")
-    terms = [torch.cat([spectrum.real, spectrum.imag], dim=2).flatten(2)]
+def _filter(weights, signal, graph, bases):
+    width = signal.shape[-2]
+    seen, part, back = bases
+    terms = [signal.flatten(2)]
     for k in range(1, len(weights["graph_kernel"])):
         spread = -graph @ terms[-1]
         terms.append(spread if k == 1 else 2 * spread - terms[-2])
-    channels = torch.cat(terms, dim=2).flatten(0, 1).unflatten(1, (-1, spectrum.shape[-1]))
-    kernel = torch.einsum("kwc,spco->okpws", weights["graph_kernel"], weights["time_kernel"])
-    mixed = F.conv1d(channels, kernel.flatten(1, 3), weights["bias"], padding="same")
-    gated = torch.complex(*F.glu(mixed, dim=1).chunk(2, dim=1))
-    return torch.fft.irfft(gated, signal.shape[-1], norm="ortho").view_as(signal)
+    kernel = torch.einsum("kwc,spco->spkwo", weights["graph_kernel"], weights["time_kernel"])
+    matrix = torch.einsum(
+        "tisp,iq,spkwgqv->gvikwt", seen, part, kernel.unflatten(-1, (2, 2, width))
+    )
+    bias = weights["bias"].view(2, 2, width).mT @ part.T
+    mixed = F.linear(torch.cat(terms, dim=2), matrix.flatten(3).flatten(0, 2), bias.flatten())
+    return (F.glu(mixed) @ back).view(signal.shape)
 
 
 def _loss(encoder, model, weights, name, window, mask, target):
@@ -74,6 +84,9 @@ def _information(encoder, model, weights, name, window, mask, labels, noise):
 def twin_step(encoder, params, config, batch, noises):
     """A function that takes one step, and returns its loss and the importances so far."""
     model, train = config.model, config.train
+    seen, part, back = folded_bases(config.data.window, model.taps)
+    back = np.kron(np.eye(model.width, dtype=np.float32), back)
+    encoder = functools.partial(encoder, tuple(map(torch.tensor, (seen, part, back))))
     weights = parameters(params)
     leaves = jax.tree.leaves(weights)
     strengths = torch.cat(

@@ -19,12 +19,18 @@ def forward(model, weights, window, mask, groups):
         _pooled(days, _band(weights["daily_filters"], steps)) + weights["daily_bias"].mean(),
         _pooled(weeks, _band(weights["weekly_filters"], steps)) + weights["weekly_bias"].mean(),
         _pooled(weeks, circulant),
-        torch.fft.rfft(days, norm="ortho")
-        .abs()
-        .mean(dim=2)[..., steps.minimum(len(steps) - steps)],
+        _magnitudes(days, steps),
     ]
     hidden = norm(weights["norm"], dense(weights["embed"], torch.cat(branches, dim=-1)).tanh())
     return dense(weights["output"], _across(model, weights["across"], hidden, mask))[..., 0]
+
+
+def _magnitudes(days, steps):
+    """In real numbers, since `torch.compile` generates no code for complex ones."""
+    bars = len(steps)
+    angles = 2 * torch.pi / bars * steps[:, None] * steps[: bars // 2 + 1]
+    sizes = torch.hypot(days @ angles.cos(), days @ angles.sin()).mean(dim=2) / bars**0.5
+    return sizes[..., steps.minimum(bars - steps)]
 
 
 def _band(filters, steps):

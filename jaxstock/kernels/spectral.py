@@ -66,17 +66,11 @@ def spectral_filter(
     stocks, window, width = signal.shape
     if window > _LONGEST_AS_ONE:
         return _stock_by_stock(signal, graph, graph_kernel, time_kernel, bias)
-    forward, inverse = _fourier_bases(window)
-    # A real series has `window` numbers in its spectrum. The inverse DFT ignores the other parts.
-    frequency, part = np.nonzero(np.abs(inverse).max(axis=2) > 1e-6)
-    taps = len(time_kernel)
-    waves = np.pad(forward, ((0, 0), ((taps - 1) // 2, taps // 2), (0, 0)))
-    seen = waves[:, frequency[:, None] + np.arange(taps)]
-    parts = np.eye(2, dtype=np.float32)[part]
+    seen, parts, inverse = folded_bases(window, len(time_kernel))
     kernel = jnp.einsum("kwc,spco->spkwo", graph_kernel, time_kernel)
     kernel = kernel.reshape(*kernel.shape[:-1], 2, 2, width)
     matrices = jnp.einsum("tisp,iq,spkwgqv->givktw", seen, parts, kernel)
-    biases = bias.reshape(2, 2, width)[:, part].reshape(2, -1)
+    biases = (parts @ bias.reshape(2, 2, width)).reshape(2, -1)
 
     terms = jnp.hstack(chebyshev_terms(signal.reshape(stocks, -1), graph, len(graph_kernel)))
     # With the matrix's outputs first, its gradient needs no transpose, which XLA is slow at.
@@ -84,8 +78,22 @@ def spectral_filter(
         jnp.inner(terms, matrix.reshape(window * width, -1)) + own
         for matrix, own in zip(matrices, biases, strict=True)
     )
-    back = np.kron(inverse[frequency, part], np.eye(width, dtype=np.float32))
+    back = np.kron(inverse, np.eye(width, dtype=np.float32))
     return (value * jax.nn.sigmoid(gate) @ back).reshape(signal.shape)
+
+
+def folded_bases(window: int, taps: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The DFT for just the `window` real and imaginary parts that the inverse DFT reads.
+
+    Returns:
+        Each bar's weight in what the convolution sees for each of them, [bars, them, taps, 2];
+        whether each is real or imaginary, [them, 2]; and the inverse DFT, [them, bars].
+    """
+    forward, inverse = _fourier_bases(window)
+    frequency, part = np.nonzero(np.abs(inverse).max(axis=2) > 1e-6)
+    waves = np.pad(forward, ((0, 0), ((taps - 1) // 2, taps // 2), (0, 0)))
+    seen = waves[:, frequency[:, None] + np.arange(taps)]
+    return seen, np.eye(2, dtype=np.float32)[part], inverse[frequency, part]
 
 
 def _neighbours(
