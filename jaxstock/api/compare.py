@@ -169,7 +169,7 @@ def _by_returns(
     first, *rest = map(_rules, entries.values())
     ledgers = {name: entry.ledger for name, entry in entries.items()}
     contest = line_up_returns(ledgers, first["bars_per_year"])
-    labels = listing(
+    labels = " while ".join(
         f"{name} predicts {entry.label[0]} bar(s) from the {entry.label[1].replace('_', ' ')}"
         for name, entry in entries.items()
     )

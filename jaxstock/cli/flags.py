@@ -51,6 +51,8 @@ def add_flags(
                 groups[section] = parser.add_argument_group(section, about or None)
             groups[section].add_argument(_spell(key), dest=key, **_argument(key, holder, name))
             added.append(key)
+    # Help shows the sections that few people need last.
+    parser._action_groups.sort(key=lambda group: group.title in ("forecast", "hosts"))
 
     def apply(arguments: argparse.Namespace) -> T:
         given = {key: value for key, value in vars(arguments).items() if key in added}
@@ -82,7 +84,12 @@ def parse_own(parser: argparse.ArgumentParser, argv: list[str]) -> argparse.Name
     for word in argv:
         if word.startswith("--") and word != "--" and word.partition("=")[0] not in _flags(parser):
             raise unknown("flag", word.partition("=")[0], _flags(parser))
-    return parser.parse_args(argv)
+    try:
+        return parser.parse_args(argv)
+    except JaxstockError as error:
+        if str(error).startswith("Unrecognized") and "--data.path" in _flags(parser):
+            raise JaxstockError(f"{error} Prices are given as --data.path PATH.") from None
+        raise
 
 
 def parse_config(
@@ -156,7 +163,8 @@ def _argument(key: str, holder: Any, name: str) -> dict[str, Any]:
             _spell(key.removesuffix(name) + match[1]) if match[1] in options(holder) else match[0]
         )
 
-    text = re.sub(r"`(\w+)`", as_flag, _documented(type(holder)).get(name, ""))
+    kind: type = type(holder)
+    text = re.sub(r"`(\w+)`", as_flag, _documented(kind).get(name, ""))
     default = f" (default: {typed(value)})" * bool(typed(value))
     argument = {
         "default": argparse.SUPPRESS,

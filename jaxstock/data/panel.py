@@ -54,7 +54,9 @@ class Columns(Mapping[str, np.ndarray]):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Panel:
-    """One float64 array per field, NaN where a symbol has no bar.
+    """The prices of many symbols, as one array of dates x symbols for each field.
+
+    `panel["close"]` gives a field's array, which is float64 and NaN where a symbol has no bar.
 
     Attributes:
         dates: The bars observed, ascending, in local time and without a time zone.
@@ -63,7 +65,7 @@ class Panel:
         groups: Each symbol's industries. A symbol may have several, or be left out.
         notes: What a user should know about how the data was read.
         simulated: Whether the prices are made up. Every output then says so.
-        members: Who is in the universe on each bar. None means every symbol, always.
+        members: A mask of the symbols in the universe on each bar, or None if all always are.
         benchmark: The benchmark's adjusted close on each bar, NaN where it has none. The series
             carries its name. It is no symbol of the panel, and so is never ranked.
         aliases: Former tickers and permanent numbers. Each has the symbols that it has meant, in
@@ -117,6 +119,7 @@ class Panel:
 
     @property
     def shape(self) -> tuple[int, int]:
+        """The numbers of dates and of symbols."""
         return len(self.dates), len(self.symbols)
 
     @cached_property

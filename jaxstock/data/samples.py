@@ -18,14 +18,21 @@ class Inputs:
     """Everything known as of each bar: row t of every array depends on bars up to t alone.
 
     Attributes:
-        features: Scaled and finite, with zero for "unknown". Your own estimator is always given
-            an array. The built-in models may be given `Packed`, which is indexed like one.
-        live: Who gets a score: members with a price at this bar and `window` bars of history.
-        groups: 1 where a stock belongs to a group.
-        trained_symbols: Those that training saw, for a model with a parameter for each.
-        places: Where clusters are kept current: each cell's column of `groups`, or -1 for none.
-            A network is then given the groups of its bar.
-        trained_groups: The names of the groups that training saw, which `group_names` need not be.
+        panel: The prices. Their dates and symbols are the first two axes of the arrays here.
+        features: The scaled features, as dates x stocks x features. They are finite, with zero for
+            "unknown". Your own estimator is always given an array. The built-in models may be given
+            `Packed`, which is indexed like one.
+        feature_names: The name of each feature, in the order of that last axis.
+        window: The number of past bars whose features a model may read.
+        live: True where a stock gets a score: it is in the universe, has a price on that bar, and
+            has `window` bars of history.
+        groups: A matrix of stocks x groups, with 1 where a stock belongs to a group.
+        group_names: The name of each column of `groups`.
+        trained_symbols: The symbols that training saw, for a model with a parameter for each.
+        places: If the clusters change over time, each stock's column of `groups` on each bar, or -1
+            for none. A network is then given the groups of its bar.
+        trained_groups: The names of the groups that training saw, which may differ from
+            `group_names`.
     """
 
     panel: Panel
@@ -63,8 +70,12 @@ class Labels:
 class Samples:
     """What a model may learn from. It ends with the validation period, so no test bar is in it.
 
-    `train` and `valid` mark the live (as-of bar, stock) cells of each split. Their labels may
-    still be missing; the labels of all other cells are.
+    Attributes:
+        inputs: The features and the prices.
+        labels: What followed each bar. Only the samples of `train` and `valid` have labels, and
+            even theirs may be missing.
+        train: A mask of dates x stocks that is True for the samples of the training period.
+        valid: The same mask for the validation period.
     """
 
     inputs: Inputs

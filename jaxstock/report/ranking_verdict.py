@@ -122,7 +122,7 @@ def _against(gains: Mapping[str, Estimate]) -> str:
             if gain.sign == sign and gain.p < 1
         ]
         if names:
-            parts.append(f"{words} {listing(names)}")
+            parts.append(f"{words} {series(names, 'and' if sign else 'or')}")
     if equals := [name for name, gain in gains.items() if gain.mean == 0]:
         parts.append(f"the same as {listing(equals)}")
     return f"That is {'; '.join(parts)}." if parts else ""
@@ -137,7 +137,7 @@ def _costs(model: Mapping[str, float], profit: Profit) -> str:
         f"after {charges(rules)}"
     )
     if rules.estimated and backtest.turnover.any():
-        text += f" ({profit.bps(backtest.costs):,.1f} bps a trade in all)"
+        text += f" (on average {profit.bps(backtest.costs):,.1f} bps a trade)"
     if profit.market is not None:
         text += ", against "
         if profit.benchmark is not None:

@@ -41,4 +41,10 @@ def test_help_gives_the_named_models_defaults_and_spells_other_fields_as_flags(c
     text = help_of("run --model ridge", capsys)
     assert "features the model sees. (default: 2)" in text
     assert "(default: ohlcv peers)" in text
+    assert text.index("--data.path PATH Your") < text.index("--hosts.count N")
     assert "after every --train.decay-epochs epochs" in text
+
+
+def test_a_bare_path_is_pointed_to_its_flag(capsys):
+    assert main(["run", "--model", "ridge", "prices/"]) == 2
+    assert "--data.path PATH" in capsys.readouterr().err
