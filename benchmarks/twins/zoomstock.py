@@ -26,10 +26,13 @@ def forward(model, weights, window, mask, groups):
 
 
 def _magnitudes(days, steps):
-    """In real numbers, since `torch.compile` generates no code for complex ones."""
+    """The FFT is quicker in eager mode, but `torch.compile` has no code for complex numbers."""
     bars = len(steps)
-    angles = 2 * torch.pi / bars * steps[:, None] * steps[: bars // 2 + 1]
-    sizes = torch.hypot(days @ angles.cos(), days @ angles.sin()).mean(dim=2) / bars**0.5
+    if torch.compiler.is_compiling():
+        angles = 2 * torch.pi / bars * steps[:, None] * steps[: bars // 2 + 1]
+        sizes = torch.hypot(days @ angles.cos(), days @ angles.sin()).mean(dim=2) / bars**0.5
+    else:
+        sizes = torch.fft.rfft(days, norm="ortho").abs().mean(dim=2)
     return sizes[..., steps.minimum(bars - steps)]
 
 

@@ -37,9 +37,11 @@ MODELS = {
     "dtml": Entry("baselines.dtml:DTML", _DIRECTION, "ALSTM with attention across stocks"),
     "mlp": Entry("baselines.mlp:MLP", _RANK, "small network on the newest features"),
     "gated_mlp": Entry("baselines.mlp:GatedMLP", _RANK, "the same, with products of features"),
-    "lightgbm": Entry("baselines.trees:LightGBM", _RANK, "boosted trees (needs the extra)"),
+    "lightgbm": Entry("baselines.trees:LightGBM", _RANK, "boosted trees (pip install lightgbm)"),
     "sklearn": Entry(
-        "scikit:SklearnModel", (*_RANK, "forecast"), "any scikit-learn estimator (needs the extra)"
+        "scikit:SklearnModel",
+        (*_RANK, "forecast"),
+        "any scikit-learn estimator (pip install skops)",
     ),
     "temop_rival": Entry(
         "temop:TeMoPRival", ("direction",), "a classifier on the last closes, as in TeMoP's paper"

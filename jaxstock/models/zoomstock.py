@@ -29,11 +29,11 @@ class ZoomStock(nn.Module):
     """The weekly view takes every `stride`-th bar of the window, and the daily view as many bars.
 
     Attributes:
-        hidden: Width of a stock's embedding.
-        heads: Heads of the attention across stocks.
-        taps: Length of the daily and weekly filters.
-        stride: Bars in a week.
-        dropout: Share of units dropped in training.
+        hidden: The width of a stock's embedding.
+        heads: The number of heads of the attention across stocks.
+        taps: The length of the daily and weekly filters.
+        stride: The number of bars in a week.
+        dropout: The share of the units that are dropped in training.
         daily: Convolve the daily view. False is the paper's ZoomStock-D.
         weekly: Convolve the weekly view. False is ZoomStock-W.
         circular: Convolve the weekly view with a filter as long as itself. False is ZoomStock-G.

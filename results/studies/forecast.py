@@ -27,6 +27,7 @@ _VARIANTS = {
     "without_graph": ("no graph", _off("graph")),
 }
 _WHOLE = "futures_hcgnn_whole"
+_SIMULATED = {"prices": "demo_futures", "model": "hcgnn", "train.epochs": 8}
 
 
 def _at(bars: int, summaries: Mapping[str, Summary], row: Row) -> str:
@@ -56,8 +57,20 @@ RUNS: dict[str, dict[str, Any]] = {
     f"futures_hcgnn_{name}": {"config": "futures_hcgnn"}
     | {f"model.{option}": value for option, value in options.items()}
     for name, (_, options) in _VARIANTS.items()
+} | {
+    "demo_futures_hcgnn": _SIMULATED,
+    "demo_futures_hcgnn_without_graph": _SIMULATED | {"model.graph": False},
 }
 TABLES: dict[str, Table] = {
+    "hcgnn_graph": Table(
+        {
+            "HCGNN": Row("demo_futures_hcgnn"),
+            "without its graph": Row("demo_futures_hcgnn_without_graph"),
+            "autoregression": Row("demo_futures_hcgnn", "autoregression"),
+        },
+        [_by_horizon],
+        heading="simulated",
+    ),
     "hcgnn": Table(
         {title: Row(f"futures_hcgnn_{name}") for name, (title, _) in _VARIANTS.items()}
         | {"autoregression": Row(_WHOLE, "autoregression")},

@@ -22,29 +22,33 @@ class HCGNN(nn.Module):
     """A learnt graph of contracts, spectral blocks, and heads for the price and three factors.
 
     Attributes:
-        attention: Width of the queries and keys that make the graph.
-        lags: Lagged covariances, from lag 0, that add to the graph's logits. The paper has none.
-        blocks: Residual spectral blocks.
-        width: Series per contract that pass from block to block.
-        channels: Channels of the graph convolution.
-        order: Chebyshev terms of the graph convolution.
-        taps: Size of the convolution along the frequencies.
-        hidden: Width of the layer that the heads share.
-        fade: The heads see the n-th newest bar at a weight of n^-fade. The paper's is 0.
+        attention: The width of the queries and keys from which the graph is made.
+        lags: How many lagged covariances, from lag 0, help to make the graph. The paper has none.
+        blocks: The number of spectral blocks, each of which filters over the graph and over time.
+        width: The number of series for each contract that pass from block to block.
+        channels: The number of channels of the graph convolution.
+        order: The number of Chebyshev terms in the graph convolution. With 3, a block reaches
+            contracts that are two links away.
+        taps: The length of the filter that runs along the frequencies.
+        hidden: The width of the layer that the tasks' outputs share.
+        fade: The n-th newest bar gets a weight of n to the power of minus this. The paper's is 0.
         graph: Learn the graph. Without it, no contract sees another.
-        change_point: Train the change-point task.
-        gap: Train the gap task.
-        average: Train the moving-average task.
-        importance: What a parameter's importance is the gradient of: mutual information, or the
-            task's loss.
-        trunk_penalty: Weight of the penalty on moving the graph and the blocks (the paper's λ1).
-            At 1, its gradient is about as large as a task's own. The paper's 1e-5 does nothing.
-        head_penalty: The same for the heads (λ2).
-        task_steps: Optimiser steps that each task takes on each batch. The first starts at the
-            anchor of the task before, so it takes two for that task's penalty to act.
-        noise: Deviation of the noise that makes a window's second view for InfoNCE.
-        temperature: InfoNCE's temperature.
-        horizon: Prices to forecast. Unset, it is a run's `data.horizon`, and 1 outside a run.
+        change_point: Also learn whether the next shift of the price starts a rise.
+        gap: Also learn how widely the price will range.
+        average: Also learn the moving average of the price.
+        importance: A parameter's importance to a task is the gradient of the mutual information,
+            or of the task's loss.
+        trunk_penalty: The weight of the penalty on moving important parameters of the graph and the
+            blocks (the paper's λ1). At 1, its gradient is about as large as a task's own. The
+            paper's 1e-5 is too small to act.
+        head_penalty: The same weight for the output layers (the paper's λ2).
+        task_steps: The optimiser steps that each task takes on each batch. It takes two for the
+            penalty of the task before to act.
+        noise: The standard deviation of the noise that is added to a window, to measure the mutual
+            information between it and the noisy copy.
+        temperature: The temperature of InfoNCE, which estimates that mutual information.
+        horizon: The number of prices to forecast. A run sets it to `data.horizon`, and outside a
+            run the default is 1.
     """
 
     attention: int = 32
