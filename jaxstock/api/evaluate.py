@@ -23,7 +23,7 @@ from jaxstock.evaluation.diagnostics import shift_warnings
 from jaxstock.evaluation.frames import align, with_reversal
 from jaxstock.evaluation.scored import Scored
 from jaxstock.pipeline.ignored import ignored_rules
-from jaxstock.pipeline.prices import files_read, load_panel, with_source
+from jaxstock.pipeline.prices import NO_SOURCE, files_read, load_panel, with_source
 from jaxstock.pipeline.settings import REMEMBERING, without_replaced_costs
 from jaxstock.portfolio.trading import trade_splits
 from jaxstock.report.terminal import announce
@@ -119,7 +119,7 @@ def _of_run(run: Contents, given: Settings, changes: Mapping[str, Any]) -> Setti
     # The groups that training used are stored with the run; their file need not exist now.
     shared["groups"] = None
     if given.data.name or given.data.path or given.data.tickers:
-        shared |= {"name": None, "path": None, "tickers": ()}
+        shared |= NO_SOURCE
     rules = options(run.config.backtest)
     rules = without_replaced_costs({f"backtest.{k}": v for k, v in rules.items()}, given.backtest)
     return checked(override(override(Settings(data=JudgedData(**shared)), rules), changes))

@@ -2,7 +2,6 @@
 
 import dataclasses
 import os
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -26,6 +25,8 @@ from jaxstock.progress import stage
 
 # Prices that ended longer ago than this are a piece of history, and no feed that missed an update.
 _HISTORY = pd.Timedelta(days=120)
+# About a quarter of a year of daily bars.
+_STALE_BARS = 60
 
 
 def orders(
@@ -78,7 +79,7 @@ def plan(
     held = None if holdings is None else readers.read_holdings(holdings)
     panel, notes = predict.prices_for(run, prices, reading)
     panel, fitted = predict.as_of(panel, date), run.folds[-1].preparation
-    if any(note.startswith("The table holds returns") for note in panel.notes):
+    if panel.origin == "returns":
         raise JaxstockError("Orders need the prices of shares, and this data has returns alone.")
     if not (panel.groups or fitted.clustered):
         panel = dataclasses.replace(panel, groups=fitted.groups)
@@ -92,16 +93,12 @@ def plan(
     backtest = _rules(run, config)
     table, about = _scores(run, config, panel, backtest)
     if "factor" in panel.fields and "adj_close" not in panel.fields:
-        source = prices if prices is not None else reading.get("path", config.data.path)
-        if (
-            isinstance(source, str | os.PathLike)
-            and Path(source, "calendars").expanduser().is_dir()
-        ):
+        if panel.origin == "qlib":
             panel = _unadjusted(panel)
         else:
             notes.append(
                 "The prices have a column named factor. If they are adjusted by it, as Qlib's are, "
-                "these numbers of shares are wrong: give the unpacked Qlib folder itself."
+                "these numbers of shares are wrong: give the Qlib folder itself."
             )
     rows = np.flatnonzero(panel.dates.isin(table["date"]))
     today, newest = pd.Timestamp.now(), panel.dates[-1]
@@ -119,9 +116,22 @@ def plan(
         today=None if past or panel.simulated else today,
     )
     notes += [f"These are the orders of a past bar, {stamp(newest)}. Do not send them."] * past
-    notes += [f"The model last learnt from bars up to {about['learnt_until']}."]
+    stale = (panel.dates > about["learnt_until"]).sum() > _STALE_BARS
+    advice = " Run jaxstock update to train it on newer bars." * bool(stale)
+    notes += [f"The model last learnt from bars up to {about['learnt_until']}.{advice}"]
+    notes += ["In its test period this run made no clear profit after costs; see its report."] * (
+        not _was_profitable(run)
+    )
     said = dict.fromkeys((*notes, *found.notes, *about["notes"], *about["health"]))
     return dataclasses.replace(found, notes=tuple(said))
+
+
+def _was_profitable(run: Run) -> bool:
+    """Whether the test period's return, above any benchmark's, was clearly above zero."""
+    found = run.metrics["test"]["model"]
+    if "excess_return_p" in found:
+        return found["excess_return_p"] < 0.05 and found["excess_return"] > 0
+    return found.get("return_p", 1) < 0.05 and found["sharpe"] > 0
 
 
 def _unadjusted(panel: Panel) -> Panel:

@@ -105,7 +105,8 @@ def score_from(run: Run, config: Resolved, whole: Panel, start: pd.Timestamp) ->
     check_bar_size(whole, run.recent)
     panel, frames = narrowed(whole, config.data), []
     last = panel.dates[-1]
-    for fold, rows in scorers(run.folds, panel, np.flatnonzero(panel.dates >= min(start, last))):
+    wanted = np.flatnonzero(panel.dates >= min(start, last))
+    for fold, rows in scorers(run.folds, panel, wanted):
         seen = panel if rows[-1] + 1 == len(panel.dates) else panel.take(slice(rows[-1] + 1))
         inputs = inputs_from(config, seen, fold.preparation, rows[0])
         if len(live := rows[inputs.live[rows].any(axis=1)]):
@@ -131,7 +132,7 @@ def score_from(run: Run, config: Resolved, whole: Panel, start: pd.Timestamp) ->
         "learnt_until": stamp(fold.fitted_until),
         "skipped": _skipped(inputs, fold, set(newest["symbol"])),
         "notes": notes,
-        "health": _health(config, panel, rows, list(newest["symbol"])),
+        "health": _health(config, panel, wanted, list(frame["symbol"].unique())),
     }
     return frame
 

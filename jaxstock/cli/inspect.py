@@ -22,14 +22,18 @@ def main(argv: list[str]) -> int:
         raise JaxstockError("Name the prices: jaxstock inspect PATH")
 
     from jaxstock.data import readers
+    from jaxstock.progress import stage
     from jaxstock.report import inspection, terminal
 
-    if arguments.path or source.path or source.tickers:
-        # A shell has already turned an unquoted glob into several paths.
-        panel, understood = readers.explain_source(source, arguments.path)
-    else:
-        from jaxstock.data.datasets import load_dataset
+    with stage("Reading the prices"):
+        if arguments.path or source.path or source.tickers:
+            # A shell has already turned an unquoted glob into several paths.
+            panel, understood = readers.explain_source(source, arguments.path)
+        else:
+            from jaxstock.data.datasets import load_dataset
 
-        panel, understood = readers.explain_source(source, load_dataset(str(source.name)))
-    terminal.show(inspection.sections(panel, understood, most=None if arguments.all else 15))
+            panel, understood = readers.explain_source(source, load_dataset(str(source.name)))
+    with stage("Checking the prices", minor=True):
+        sections = inspection.sections(panel, understood, most=None if arguments.all else 15)
+    terminal.show(sections)
     return 0

@@ -10,7 +10,7 @@ import os
 import shutil
 import tempfile
 import zlib
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -49,7 +49,7 @@ def save(path: Path, about: Any, arrays: Sequence[np.ndarray]) -> None:
     size = sum(values.nbytes for values in arrays)
     with contextlib.suppress(OSError):
         # A larger entry would push out the others that its own run needs.
-        if 3 * size > bound():
+        if 2 * size > bound():
             return
         path.parent.mkdir(parents=True, exist_ok=True)
         make_room(size, path)
@@ -68,21 +68,17 @@ def save(path: Path, about: Any, arrays: Sequence[np.ndarray]) -> None:
         make_room()
 
 
-def about_of(path: Path) -> Any:
-    """The plain data of an entry, without a look at its arrays; None if it has none."""
-    found = _opened(path)
-    return found and found[1]
-
-
-def load(path: Path) -> tuple[Any, list[np.ndarray]] | None:
-    """What `save` stored, or None if that is absent or damaged.
+def load(
+    path: Path, wanted: Callable[[Any], bool] = lambda about: True
+) -> tuple[Any, list[np.ndarray]] | None:
+    """What `save` stored, or None if that is absent, damaged, or by its plain data not `wanted`.
 
     Writing to an array changes this process's copy alone.
     """
     if not (found := _opened(path)):
         return None
     content, about, places, total, end = found
-    if _checksum(np.frombuffer(content, np.uint8, end)) != total:
+    if not wanted(about) or _checksum(np.frombuffer(content, np.uint8, end)) != total:
         return None
     with contextlib.suppress(OSError):
         os.utime(path)

@@ -5,17 +5,15 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
-from jaxtyping import Bool, Float, Int
+from jaxtyping import Bool
 
+from jaxstock.data.excerpts import tiles
 from jaxstock.data.features.trailing import carry, lag
+from jaxstock.data.health_cases import Mask, Values, lifetimes, runs, whole, with_shared_gaps
 from jaxstock.data.panel import Panel, stamp
-
-Mask = Bool[np.ndarray, "dates stocks"]
-Values = Float[np.ndarray, "dates stocks"]
 
 STALE_BARS = 5
 JUMP = 1.4  # The factor from which a move is looked into.
-ALL_SYMBOLS = "(all)"
 SPLITS = "Likely unadjusted splits"
 _CONTEXT_BARS = 260  # What is looked at before the recent bars, to tell what is usual.
 _HOLIDAY_YEARS = 3
@@ -83,14 +81,26 @@ def summary(
     return tuple(map(str, check(panel, calendar, symbols=symbols, bars=bars)))
 
 
-def lifetimes(present: Mask) -> tuple[Int[np.ndarray, " stocks"], Int[np.ndarray, " stocks"]]:
-    """The positions of each symbol's first and last bar."""
-    return present.argmax(axis=0), len(present) - 1 - present[::-1].argmax(axis=0)
-
-
 def _findings(panel: Panel, calendar: str | None) -> tuple[Finding, ...]:
     if not all(panel.shape):
         return ()
+    # Each symbol is judged by itself, so a large panel is gone through a few of them at a time.
+    parts = [panel.symbols[stocks] for stocks in tiles(*panel.shape[::-1])]
+    found = [_of_symbols(panel.select(own) if parts[1:] else panel, calendar) for own in parts]
+    *others, gaps = map(_joined, zip(*found, strict=True))
+    return (*others, replace(gaps, cases=with_shared_gaps(panel, gaps.cases)))
+
+
+def _joined(alike: Sequence[Finding]) -> Finding:
+    if not (filled := [found for found in alike if len(found.cases)])[1:]:
+        return (filled or alike)[0]
+    cases = pd.concat([found.cases for found in filled], ignore_index=True)
+    cases = cases.sort_values("bars", ascending=False, kind="stable", ignore_index=True)
+    # The advice to merge by months comes before that to merge by weeks, and covers it.
+    return replace(min(filled, key=lambda found: found.advice), cases=cases)
+
+
+def _of_symbols(panel: Panel, calendar: str | None) -> tuple[Finding, ...]:
     close = panel["close"]
     before = lag(carry(close))
     coarse = _coarse(close, before)
@@ -104,47 +114,47 @@ def _findings(panel: Panel, calendar: str | None) -> tuple[Finding, ...]:
         Finding(
             "Prices at or below zero",
             "Such a close gives no return; such an open, high or low counts as missing.",
-            _runs(panel, _not_positive(panel), before),
+            runs(panel, _not_positive(panel), before),
         ),
         Finding(
             SPLITS,
             "A split counts as a return: add an adjusted close.",
-            _runs(panel, jumps & ~coarse & ~adjusted, before),
+            runs(panel, jumps & ~coarse & ~adjusted, before),
         ),
         Finding(
             "Very large moves",
             "The adjusted close has them, so they count as real.",
-            _runs(panel, jumps & ~coarse & adjusted, before),
+            runs(panel, jumps & ~coarse & adjusted, before),
         ),
         Finding(
             "Spikes that revert on the next bar",
             "They may be bad prices.",
-            _runs(panel, spikes & ~coarse, before),
+            runs(panel, spikes & ~coarse, before),
         ),
         Finding(
             "Highs below lows",
             "Check that the columns are not swapped.",
-            _runs(panel, _inverted(panel), before),
+            runs(panel, _inverted(panel), before),
         ),
         Finding(
             "Prices rounded too coarsely to give returns",
             "Export them with more decimals.",
-            _whole(panel, coarse),
+            whole(panel, coarse),
         ),
         Finding(
             "Stale prices",
             f"The close stands still for {STALE_BARS} bars or more.",
-            _runs(panel, unchanged, before, STALE_BARS - 1),
+            runs(panel, unchanged, before, STALE_BARS - 1),
         ),
         Finding(
             "Weekly or monthly bars that are not on the others' dates",
             f"Put all on one calendar with --data.resample {period}.",
-            _whole(panel, staggered),
+            whole(panel, staggered),
         ),
         Finding(
             "Holidays that differ between symbols",
             "The bar before one gets no label, unless you pass --data.calendar own.",
-            _whole(panel, foreign & (calendar != "own")),
+            whole(panel, foreign & (calendar != "own")),
         ),
         Finding(
             "Gaps",
@@ -229,68 +239,18 @@ def _keeps_own_holidays(panel: Panel, absent: Mask) -> Bool[np.ndarray, " stocks
     # One that is absent more often than any exchange is shut would match a date by chance.
     suspects = absent.any(axis=0) & (8 * absent.sum(axis=0) < panel.present.sum(axis=0))
     dates = panel.dates
-    day, year = 32 * dates.month + dates.day, dates.year
-    lacked, had = (
-        pd.DataFrame(mask[:, suspects]).groupby([day, year]).any().groupby(level=0).sum()
-        for mask in (absent, panel.present)
-    )
-    own[suspects] = ((lacked >= _HOLIDAY_YEARS) & (had == 0)).any()
+    day, year = np.asarray(32 * dates.month + dates.day), np.asarray(dates.year)
+    rows, columns = np.nonzero(absent & suspects)
+    years = pd.Series(year[rows]).groupby([day[rows], columns]).nunique()
+    for holiday, column in years.index[years >= _HOLIDAY_YEARS]:
+        own[column] = own[column] or not panel.present[day == holiday, column].any()
     return own
 
 
 def _gaps(
     panel: Panel, absent: Mask, foreign: Bool[np.ndarray, " stocks"], before: Values
 ) -> pd.DataFrame:
-    """Runs of absent bars that are no holidays, and weeks that all symbols lack."""
-    own = _runs(panel, absent, before)
+    """Runs of absent bars that are no holidays."""
+    own = runs(panel, absent, before)
     holidays = own["symbol"].isin(np.array(panel.symbols, object)[foreign])
-    own = own[~holidays | (own["last"] - own["first"] >= _LONGEST_HOLIDAY)]
-    steps = panel.dates[1:] - panel.dates[:-1]
-    rows = np.flatnonzero(steps > max(pd.Timedelta(days=7), 1.6 * panel.bar_size))
-    if not len(rows):
-        return own
-    day = pd.Timedelta(days=1)
-    shared = {
-        "symbol": panel.symbols[0] if len(panel.symbols) == 1 else ALL_SYMBOLS,
-        "first": panel.dates[rows].normalize() + day,
-        "last": panel.dates[rows + 1].normalize() - day,
-    }
-    both = pd.concat([own, pd.DataFrame(shared)], ignore_index=True)
-    return both.iloc[np.argsort((both["first"] - both["last"]).to_numpy(), kind="stable")]
-
-
-def _runs(panel: Panel, mask: Mask, before: Values, least: int = 1) -> pd.DataFrame:
-    """Each symbol's runs of at least `least` marked bars, the longest first."""
-    columns, rows = np.nonzero(mask.T) if mask.any() else np.zeros((2, 0), int)
-    starts = np.flatnonzero((np.diff(rows, prepend=-2) != 1) | (np.diff(columns, prepend=-1) != 0))
-    lengths = np.diff(starts, append=len(rows))
-    order = np.argsort(-lengths, kind="stable")[: np.count_nonzero(lengths >= least)]
-    first, column, lengths = rows[starts[order]], columns[starts[order]], lengths[order]
-    return pd.DataFrame(
-        {
-            "symbol": np.array(panel.symbols, object)[column],
-            "first": panel.dates[first],
-            "last": panel.dates[first + lengths - 1],
-            "bars": lengths,
-            "before": before[first, column],
-            "close": panel["close"][first, column],
-        }
-    )
-
-
-def _whole(panel: Panel, marked: Bool[np.ndarray, " stocks"]) -> pd.DataFrame:
-    """One case for each marked symbol, from its first bar to its last."""
-    present = panel.present[:, marked]
-    if not present.size:
-        return pd.DataFrame()
-    first, last = lifetimes(present)
-    return pd.DataFrame(
-        {
-            "symbol": np.array(panel.symbols, object)[marked],
-            "first": panel.dates[first],
-            "last": panel.dates[last],
-            "bars": present.sum(axis=0),
-            "before": np.nan,
-            "close": panel["close"][first, np.flatnonzero(marked)],
-        }
-    )
+    return own[~holidays | (own["last"] - own["first"] >= _LONGEST_HOLIDAY)]

@@ -6,6 +6,7 @@ import json
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
+from typing import Literal
 
 import numpy as np
 import pandas as pd
@@ -74,6 +75,8 @@ class Panel:
             over UTC changed, and that lead, both in nanoseconds.
         unconfirmed: The symbols and dates of large moves that the adjusted close only copies from
             the close, since the source gave none there. They may be splits.
+        origin: What the closes were read from: "prices"; a table of "returns", of which they are
+            an index; or a "qlib" folder, whose prices are the exchange's times the field `factor`.
     """
 
     dates: pd.DatetimeIndex
@@ -87,6 +90,7 @@ class Panel:
     aliases: Mapping[str, Sequence[tuple[str, str]]] = field(default_factory=dict, kw_only=True)
     utc_offsets: Sequence[tuple[int, int]] = field(default=(), kw_only=True)
     unconfirmed: Sequence[tuple[str, str]] = field(default=(), kw_only=True)
+    origin: Literal["prices", "returns", "qlib"] = field(default="prices", kw_only=True)
 
     def __post_init__(self) -> None:
         # pandas infers the unit from the source; one unit makes equal dates compare and hash alike.

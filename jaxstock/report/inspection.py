@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import pandas as pd
 
 from jaxstock.data import health
+from jaxstock.data.health_cases import lifetimes
 from jaxstock.data.panel import Panel, stamp
 from jaxstock.data.readers import Understood
 from jaxstock.errors import listing
@@ -61,7 +62,7 @@ def _bar_size(size: pd.Timedelta) -> str:
 
 
 def _symbols(panel: Panel) -> pd.DataFrame:
-    first, last = health.lifetimes(panel.present)
+    first, last = lifetimes(panel.present)
     columns = {
         "first": [stamp(date) for date in panel.dates[first]],
         "last": [stamp(date) for date in panel.dates[last]],

@@ -95,6 +95,31 @@ def test_a_qlib_folders_orders_are_at_the_exchanges_prices(tmp_path):
         for name, values in {"close": closes / 40, "factor": 0 * closes + 1 / 40}.items():
             np.append(0, values).astype("<f4").tofile(folder / f"{name}.day.bin")
     settings = {"data.features": "return_1", "backtest.top_k": 2, "quiet": True}
-    table = jaxstock.fit(tmp_path, "ridge", **settings).orders(cash=1e6)
+    run = jaxstock.fit(tmp_path, "ridge", **settings)
+    table = run.orders(cash=1e6)
+    assert run.orders(cash=1e6, prices=jaxstock.read_prices(tmp_path)).equals(table)
     np.testing.assert_allclose(table["price"], PANEL.wide().iloc[-1][table["symbol"]], rtol=1e-5)
     assert (table["shares"] * table["price"]).sum() == pytest.approx(1e6, rel=0.01)
+
+
+def test_returns_give_no_orders_even_from_the_run_folder_alone(tmp_path):
+    returns, settings = PANEL.wide().pct_change(fill_method=None), {"features": "return_1"}
+    jaxstock.fit(returns, "ridge", data=settings | {"returns": "simple"}, out=tmp_path, quiet=True)
+    with pytest.raises(JaxstockError, match="returns alone"):
+        jaxstock.orders(tmp_path)
+
+
+def test_the_notes_warn_of_an_old_model_and_of_no_clear_profit():
+    run = jaxstock.fit(PANEL, "ridge", split={"bars": (150, 50, 70)}, **SETTINGS)
+    assert "jaxstock update" in " ".join(run.orders().attrs["notes"])
+    earlier = run.orders(prices=PANEL, date=PANEL.dates[-30])
+    assert "jaxstock update" not in " ".join(earlier.attrs["notes"])
+    for figures, warned in (
+        ({"return_p": 0.01, "sharpe": 2}, False),
+        ({"return_p": 0.01, "sharpe": -2}, True),
+        ({"return_p": 0.3, "sharpe": 2}, True),
+        ({"return_p": 0.01, "sharpe": 2, "excess_return_p": 0.3, "excess_return": 0.1}, True),
+        ({"return_p": 0.3, "sharpe": 1, "excess_return_p": 0.01, "excess_return": 0.1}, False),
+    ):
+        notes = dataclasses.replace(run, metrics={"test": {"model": figures}}).orders().attrs
+        assert ("no clear profit" in " ".join(notes["notes"])) == warned

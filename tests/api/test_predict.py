@@ -111,6 +111,16 @@ def test_a_range_gives_each_bar_the_scores_that_it_gets_alone():
     assert ranged.attrs["learnt_until"] == str(run.folds[1].fitted_until.date())
 
 
+def test_a_range_over_several_folds_is_checked_from_its_first_bar():
+    prices = market(stocks=8, bars=700)
+    run = jaxstock.fit(prices, "ridge", walk={"folds": 2}, quiet=True)
+    split = np.ones(prices.shape)
+    split[30:, 0] = 0.5
+    prices = dataclasses.replace(prices, fields={k: v * split for k, v in prices.fields.items()})
+    assert "splits" in " ".join(run.predict(prices, start=prices.dates[20]).attrs["health"])
+    assert "splits" not in " ".join(run.predict(prices).attrs["health"])
+
+
 def test_an_unadjusted_split_on_the_newest_bar_is_named():
     prices = market(stocks=8, bars=200)
     run = jaxstock.fit(prices, "ridge", quiet=True)

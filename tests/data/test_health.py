@@ -2,7 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from jaxstock.data import health
+from jaxstock.data import excerpts, health, health_cases
 from jaxstock.data.panel import Panel
 
 DATES = pd.bdate_range("2021-01-04", periods=60)
@@ -54,7 +54,7 @@ def test_listings_delistings_and_adjusted_splits_are_healthy():
 def test_weeks_that_every_symbol_lacks():
     kept = np.r_[:20, 30:60]
     fields = {name: values[kept] for name, values in clean_fields().items()}
-    assert cases(fields, DATES[kept]) == [("Gaps", health.ALL_SYMBOLS, 20, 30)]
+    assert cases(fields, DATES[kept]) == [("Gaps", health_cases.ALL_SYMBOLS, 20, 30)]
 
 
 def test_another_exchanges_holidays_are_no_gaps():
@@ -102,3 +102,19 @@ def test_weekly_bars_on_differing_days():
     panel = Panel(DATES, ("A", "B"), {"close": close})
     (line,) = health.summary(panel.take(np.flatnonzero(panel.present.any(axis=1))))
     assert "--data.resample W" in line
+
+
+def test_a_few_symbols_at_a_time_give_the_same_findings(monkeypatch):
+    random, dates = np.random.default_rng(0), pd.bdate_range("2019-01-01", periods=900)
+    close = 20 * np.exp(random.normal(0, 0.01, (900, 8)).cumsum(axis=0))
+    close[random.random(close.shape) < 0.01] = np.nan
+    close[(dates.month == 7) & (dates.day == 1), 2] = np.nan
+    close[100:107, 1], close[200:220, 6], close[400:, [0, 7]] = 20, 20, close[400:, [0, 7]] / 3
+    close[np.arange(900) % 5 > 0, 3] = close[np.arange(900) % 22 > 0, 5] = np.nan
+    panel = Panel(dates, tuple("ABCDEFGH"), {"close": close}).take(np.r_[:500, 520:900])
+    expected = health.check(panel)
+    monkeypatch.setattr(excerpts, "TILE_CELLS", 2 * 900)
+    assert len(expected) >= 4
+    for found, wanted in zip(health.check(panel), expected, strict=True):
+        assert str(found) == str(wanted)
+        pd.testing.assert_frame_equal(*(f.cases.reset_index(drop=True) for f in (found, wanted)))

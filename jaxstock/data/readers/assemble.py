@@ -25,9 +25,10 @@ def assemble(parts: list[Bars], value: str) -> Panel:
     names = _field_names(parts, value)
     times, offsets, notes = bar_times(parts)
     parts = with_file_symbols(parts)
-    dates = np.unique(np.concatenate(times))
+    dates = np.sort(pd.unique(np.concatenate(times)))
     symbols = sorted({symbol for part in parts for symbol in part.symbols})
     limits.check_panel(len(dates), len(symbols), len(names), sum(len(p.when) for p in parts))
+    limits.check_memory(len(dates), len(symbols), len(names))
     column = {symbol: i for i, symbol in enumerate(symbols)}
     cells = [
         _cells(p, np.searchsorted(dates, t), column) for p, t in zip(parts, times, strict=True)
@@ -57,7 +58,7 @@ def _cells(part: Bars, rows: Cells, column: Mapping[str, int]) -> Cells:
     columns = np.array([column[symbol] for symbol in part.symbols])
     cells = (rows * len(column)).take(part.when)
     cells += columns.take(part.who)
-    return cells
+    return cells.astype(np.int32)  # The limit on a panel's size allows that.
 
 
 def _groups(parts: list[Bars], symbols: list[str]) -> dict[str, tuple[str, ...]]:

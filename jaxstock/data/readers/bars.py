@@ -133,7 +133,8 @@ def read_bars(table: Table, layout: Layout, options: Options) -> Bars:
         codes, periods = encode(table.columns[layout.keys["period"]])
         order = np.argsort(parse_dates(periods, table, options).local[codes], kind="stable")
         return bars.take(order[keep[order]])
-    return bars if keep.all() and readable.all() and all(bars.symbols) else bars.take(keep)
+    all_used = keep.all() and readable.all() and (all(bars.symbols) or len(bars.symbols) == 1)
+    return bars if all_used else bars.take(keep)
 
 
 def _all_rows(table: Table, layout: Layout, options: Options) -> tuple[Bars, pa.Array]:

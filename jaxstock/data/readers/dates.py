@@ -50,7 +50,8 @@ def parse_dates(values: pa.Array, table: Table, options: Options) -> Stamps:
     texts = pc.utf8_trim_whitespace(as_text(values))
     stamps = _parse_texts(texts, table, options)
     dated = np.flatnonzero(stamps.local != NONE)
-    if not len(dated) or (pd.DatetimeIndex(stamps.local[dated[:50]]).day != 1).any():
+    days = stamps.local[dated[:50]].view("M8[ns]").astype("M8[D]")
+    if not len(dated) or (days != days.astype("M8[M]")).any():
         return stamps
     return replace(stamps, months=all(spelling.is_month(clean(texts[i].as_py())) for i in dated))
 
@@ -61,7 +62,19 @@ def _parse_texts(texts: pa.Array, table: Table, options: Options) -> Stamps:
     try:
         return _from_timestamps(texts.cast(pa.timestamp("ns")))
     except pa.ArrowInvalid:
-        return _from_counts(texts) or _from_text(texts, table, options)
+        return _with_offsets(texts) or _from_counts(texts) or _from_text(texts, table, options)
+
+
+def _with_offsets(texts: pa.Array) -> Stamps | None:
+    """Stamps such as 2024-01-02 09:30:00-05:00, which is how pandas writes those of a time zone."""
+    if texts.null_count or pc.unique(pc.binary_length(texts)).to_pylist() != [25]:
+        return None
+    try:
+        local = _from_timestamps(pc.utf8_slice_codeunits(texts, 0, 19).cast(pa.timestamp("ns")))
+        instants = texts.cast(pa.timestamp("ns", "UTC")).cast(pa.int64()).to_numpy()
+    except pa.ArrowInvalid:
+        return None
+    return None if (local.local == NONE).any() else Stamps(local.local, local.local - instants)
 
 
 def parse_clocks(values: list[str]) -> Stamps:
@@ -85,10 +98,10 @@ def _from_timestamps(values: pa.Array) -> Stamps:
     zoned = getattr(values.type, "tz", None)
     dates = pd.DatetimeIndex(values.to_pandas(date_as_object=False)) if zoned else None
     local = values.to_numpy(False) if dates is None else dates.tz_localize(None).to_numpy()
-    years = local.astype("datetime64[Y]").astype(np.int64) + 1970
-    local = np.where((years >= 1700) & (years < 2200), local.astype("M8[ns]").view(np.int64), NONE)
+    possible = (local >= np.datetime64("1700-01-01")) & (local < np.datetime64("2200-01-01"))
+    local = np.where(possible, local.astype("M8[ns]").view(np.int64), NONE)
     if dates is None:
-        return Stamps(local, np.full(len(local), NONE))
+        return Stamps(local, np.broadcast_to(NONE, local.shape))
     return Stamps(local, local - dates.tz_convert(None).to_numpy().astype("M8[ns]").view(np.int64))
 
 

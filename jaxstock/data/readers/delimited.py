@@ -184,6 +184,8 @@ def _read_body(
             ),
         )
     except pa.ArrowException as error:
+        if isinstance(error, MemoryError):
+            raise
         if floats:
             return _read_body(name, body, delimiter, width, [])
         raise JaxstockError(f"{name}: the text is damaged ({str(error)[:100]}).") from None

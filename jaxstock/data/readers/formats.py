@@ -56,7 +56,7 @@ def read_columnar(file: File) -> pd.DataFrame:
         table = parquet.read()
         table.validate(full=True)
         return table.to_pandas()
-    except JaxstockError:
+    except (JaxstockError, MemoryError):
         raise
     except Exception as error:  # Damaged pandas metadata fails in any number of ways.
         raise JaxstockError(

@@ -74,7 +74,9 @@ def _filled_down(codes: Codes, blank: Bool[np.ndarray, " values"]) -> Codes:
 def read_symbols(table: Table, layout: Layout) -> tuple[Codes, list[str], list[str]]:
     """Each row's position among the symbols, those symbols, and the id beside each, if any."""
     if "symbol" not in layout.keys:
-        who = np.arange(len(layout.blocks), dtype=np.int32).repeat(len(table.columns[0]))
+        own = np.arange(len(layout.blocks), dtype=np.int32)[:, None]
+        # Of one symbol this is a view, which takes no memory.
+        who = np.broadcast_to(own, (len(own), len(table.columns[0]))).reshape(-1)
         return who, list(layout.blocks), []
     who, symbols = labels(table.columns[layout.keys["symbol"]])
     if broken := next((symbol for symbol in symbols if "\n" in symbol), None):

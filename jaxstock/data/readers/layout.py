@@ -54,6 +54,12 @@ def find_layout(table: Table, options: Options) -> Layout:
     if wide and is_ticker_row(table, numeric, fields, options.value):
         return Layout(keys, *symbol_columns(table, numeric, options.value), bare=True)
     notes: tuple[str, ...] = ()
+    if named and named == roles.datatype_columns(table, set(keys.values())):
+        read = listing(f"{table.header[i]} as {name}" for name, i in fields.items())
+        notes = (
+            f"The header was read as Datastream's codes: {read}. If they are tickers, save the "
+            "file with the columns date, symbol and close.",
+        )
     if bare := options.value not in fields and not (options.value == "score" and "rank" in fields):
         fields, notes = _unnamed_fields(table, keys, numeric, fields, options.value)
     if options.value == "close":

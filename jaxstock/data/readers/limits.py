@@ -1,5 +1,6 @@
 """Sizes far above real use, past which a source is refused before it fills the memory."""
 
+from jaxstock import memory
 from jaxstock.errors import JaxstockError
 
 FILE_BYTES = 4 * 2**30
@@ -59,4 +60,15 @@ def check_panel(dates: int, symbols: int, fields: int, bars: int) -> None:
         raise JaxstockError(
             f"{size} x {fields} fields is over the limit of {CELLS:,} dates x symbols, or "
             f"{VALUES:,} values in all. Use fewer symbols or columns, or coarser bars."
+        )
+
+
+def check_memory(dates: int, symbols: int, fields: int) -> None:
+    """Refuse a panel that this machine cannot hold, before the system kills the process."""
+    need, room = 8 * dates * symbols * fields, memory.limit()
+    if room is not None and need > room:
+        raise JaxstockError(
+            f"The prices need {memory.spelled(need)} of memory ({dates:,} dates x {symbols:,} "
+            f"symbols x {fields} fields), and there are {memory.spelled(room)}. Give --data.path "
+            "fewer files, as with a pattern such as 'prices/A*.csv', or files with fewer dates."
         )

@@ -17,7 +17,8 @@ from jaxstock.data.readers.cells import Column, clean, encode, is_text
 _MISSING = re.compile(r"(?i)[-–—−.?*x/ ]*|n[./]?a[nt.]?|null|none|nil|<na>|#.*|\\n|n[./]?[dv]\.?")
 _PARTS = re.compile(r"([^\d.,]*(?:(?<=[a-z])\. ?)?)([.,]?\d(?:[\d.,' ]*\d)?[.,]?)(e[-+]?\d+)?(\D*)")
 _RATIO = re.compile(r"([1-9]\d*(?:\.\d+)?)[- ]?(?::|/|for)[- ]?([1-9]\d{0,3}(?:\.\d+)?)")
-_BLANKS = pa.array(["null", "NULL", "NA", "N/A", "#N/A", "None", "-", "--", "."])
+BLANKS = ("null", "NULL", "NA", "N/A", "#N/A", "None", "-", "--", ".")
+_BLANKS = pa.array(BLANKS)
 _SIGNS = str.maketrans({"−": "-", "–": "-", "’": "'", "\u200e": None, "\u200f": None})
 _UNITS = {"", *vocabulary.UNITS.split()}
 

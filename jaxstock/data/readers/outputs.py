@@ -41,7 +41,8 @@ def input_files(path: str | os.PathLike[str]) -> list[Path]:
 def without_results(source: str) -> tuple[list[Path], list[Path]]:
     """A source's files outside the folders of runs and evaluations, and those folders."""
     found = sources.paths(source)
-    folders = {folder for path in found for folder in path.parents}
+    one_of_each = {path.parts[:-1]: path for path in found}.values()
+    folders = {folder for path in one_of_each for folder in path.parents}
     # A folder that holds all of the files was asked for.
     shared = set(found[0].parents) & set(found[-1].parents)
     # A Qlib folder has thousands of subfolders, none of them ours.

@@ -14,8 +14,9 @@ from jaxstock.data.readers import sources, tickers
 from jaxstock.data.readers.extra import Extra, with_extra
 from jaxstock.data.readers.groups import with_groups
 from jaxstock.data.readers.options import Options
+from jaxstock.data.readers.parsed import Understood
 from jaxstock.data.readers.placing import current
-from jaxstock.data.readers.reading import Understood, read
+from jaxstock.data.readers.reading import read
 from jaxstock.data.readers.rows import Listed
 from jaxstock.data.samples import rows_of
 from jaxstock.errors import JaxstockError, listing

@@ -1,59 +1,44 @@
 """From a source to a Panel: the steps that prices, scores and other dated data share."""
 
-import io
 import os
 import re
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field, replace
-from functools import partial
+from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 
-import pandas as pd
+import pyarrow as pa
 
 from jaxstock.data.panel import Panel
-from jaxstock.data.readers import formats, meaning, names, outputs, qlib, roles, sources
-from jaxstock.data.readers.bars import Bars, read_bars
-from jaxstock.data.readers.day_order import shared_order
-from jaxstock.data.readers.frames import frame_table
-from jaxstock.data.readers.layout import explain, find_layout
-from jaxstock.data.readers.options import AmbiguousError, NoCloseError, NoTableError, Options
-from jaxstock.data.readers.reshape import reshaped
-from jaxstock.data.readers.table import Table
+from jaxstock.data.readers import meaning, outputs, qlib
+from jaxstock.data.readers.bars import Bars
+from jaxstock.data.readers.options import Options
+from jaxstock.data.readers.parsed import Parsed, Understood
+from jaxstock.data.readers.parser import Listing, Parser
+from jaxstock.data.readers.price_cache import Shelf
 from jaxstock.errors import JaxstockError
-
-
-@dataclass(frozen=True)
-class Understood:
-    """The tables that share a header, and each column's header, meaning and first value."""
-
-    tables: list[str]
-    columns: list[tuple[str, str, str]]
-
-
-@dataclass
-class Parsed:
-    """A source's tables: `parts` have a close or a score, and `others` only other numbers."""
-
-    parts: list[Bars] = field(default_factory=list)
-    others: list[Bars] = field(default_factory=list)
-    understood: dict[tuple[str, ...], Understood] = field(default_factory=dict)
-    skipped: list[NoTableError] = field(default_factory=list)
-    qlib_files: list[sources.File] = field(default_factory=list)
-    symbol_header: str | None = None
-
-    @property
-    def notes(self) -> list[str]:
-        return [f"Skipped {error}" for error in self.skipped]
 
 
 def read(
     source: object, options: Options, without: Sequence[Path] = ()
 ) -> tuple[Panel, list[Understood]]:
-    """The prices in a source, apart from the files `without`."""
-    done = parse(source, options, without)
+    """The prices in a source, apart from the files `without`. Large ones go through the cache."""
+    items = _items(source, without)
+    listings = [item for item in items if isinstance(item, Listing)]
+    shelf = _shelf(listings, options) if len(listings) == len(items) else None
+    if shelf and (stored := shelf.panel()):
+        return stored
+    if shelf:  # A command that is given these files by another path must find the same names.
+        items = [replace(own, paths=[path.absolute() for path in own.paths]) for own in listings]
+    done = Parser(options, shelf.files() if shelf else {}).parse(items, source)
     panel = meaning.interpret(done.parts, done.others, options)
     notes = condensed([*done.notes, *panel.notes, *qlib.markets_note(done.qlib_files)])
-    return replace(panel, notes=notes), list(done.understood.values())
+    panel = replace(panel, notes=notes, origin="qlib" if done.qlib_files else panel.origin)
+    understood = list(done.understood.values())
+    if shelf:
+        shelf.keep(done.by_file, panel, understood)
+    del done
+    pa.default_memory_pool().release_unused()
+    return panel, understood
 
 
 def read_dated(source: object, options: Options) -> list[Bars]:
@@ -66,39 +51,8 @@ def read_dated(source: object, options: Options) -> list[Bars]:
     return [replace(first, notes=(*done.notes, *first.notes)), *rest]
 
 
-def parse(source: object, options: Options, without: Sequence[Path] = ()) -> Parsed:
-    done = Parsed()
-    doubtful, passed, days = [], [], list[str]()
-    unpriced: list[tuple[Table, NoCloseError]] = []
-    for load in _tables(source, options, done, without):
-        try:
-            table = reshaped(load())
-            if options.value == "close" and (kind := outputs.kind_of(table)):
-                passed.append((table, kind))
-                continue
-            done.parts.append(_read_table(table, options, done))
-        except NoTableError as error:
-            done.skipped.append(error)
-        except NoCloseError as error:
-            unpriced.append((table, error))
-        except AmbiguousError as error:
-            doubtful.append(table)
-            days += error.days
-    settled = _with_habits(options, done.parts, days)
-    done.parts += [_read_table(table, settled, done) for table in doubtful]
-    if doubtful:  # Of conflicting rows the last is kept, so the order counts.
-        done.parts.sort(key=lambda part: part.name)
-    if done.qlib_files:
-        done.parts += qlib.qlib_bars(done.qlib_files)
-    _read_unpriced(unpriced, settled, done)
-    for table, kind in passed:
-        if done.parts or not options.columns:
-            done.skipped.append(NoTableError(f"{table.name}: it holds {kind}, not prices."))
-        else:
-            done.parts.append(_read_table(table, options, done))
-    if not done.parts:
-        raise done.skipped[0] if done.skipped else JaxstockError(f"{source}: holds no table.")
-    return done
+def parse(source: object, options: Options) -> Parsed:
+    return Parser(options, {}).parse(_items(source, ()), source)
 
 
 def condensed(notes: Sequence[str]) -> tuple[str, ...]:
@@ -112,93 +66,21 @@ def condensed(notes: Sequence[str]) -> tuple[str, ...]:
     return tuple(note for alike in kinds.values() for note in alike)
 
 
-def _read_unpriced(
-    tables: list[tuple[Table, NoCloseError]], options: Options, done: Parsed
-) -> None:
-    """Tables without a close are the source's returns if it has no prices, or else other data."""
-    has_prices = any(p.kind != "bare" or names.role(sources.stem(p.name)) for p in done.parts)
-    others = []
-    for table, error in tables:
-        numeric = [i for i in range(len(table.columns)) if table.holds_numbers(i)]
-        named = {names.role(table.header[i]) for i in numeric}
-        if options.value != "close":
-            raise error
-        if not has_prices and roles.return_column(table, numeric) is not None:
-            done.parts.append(
-                _read_table(table, replace(options, returns=options.returns or "auto"), done)
-            )
-        elif not any(table.header) or "close" in named or {"high", "low"} <= named:
-            raise error  # They are prices, whose close has an unknown name.
-        else:
-            others.append(table)
-    if others and not done.parts:
-        raise tables[0][1]
-    for table in others:
-        try:
-            done.others.append(_read_table(table, replace(options, value="extra"), done))
-        except NoTableError as skipped:
-            done.skipped.append(skipped)
-
-
-def _tables(
-    source: object, options: Options, done: Parsed, without: Sequence[Path]
-) -> Iterator[Callable[[], Table]]:
-    if isinstance(source, pd.DataFrame | pd.Series):
-        yield partial(frame_table, "DataFrame", source)
-    elif isinstance(source, Mapping) and all(isinstance(v, pd.DataFrame) for v in source.values()):
-        yield from (partial(frame_table, str(name), frame) for name, frame in source.items())
-    elif isinstance(source, list | tuple):
-        for item in source:
-            yield from _tables(item, options, done, without)
-    elif isinstance(source, str | os.PathLike | io.IOBase):
-        for file in _files(source, done, without):
-            if qlib.is_qlib(file):
-                done.qlib_files.append(file)
-                continue
-            try:
-                yield from formats.tables(file, options.encoding)
-            except NoTableError as error:
-                done.skipped.append(error)
-    else:
-        raise JaxstockError(
-            f"Cannot read from {type(source).__name__}. Pass a path or a DataFrame."
-        )
-
-
-def _files(
-    source: str | os.PathLike[str] | io.IOBase, done: Parsed, without: Sequence[Path]
-) -> Iterator[sources.File]:
-    if isinstance(source, io.IOBase):
-        return sources.files(source)
+def _items(source: object, without: Sequence[Path]) -> list[object]:
+    """The source, or what a list holds, with a Listing for each path."""
+    if isinstance(source, list | tuple):
+        return [item for each in source for item in _items(each, without)]
+    if not isinstance(source, str | os.PathLike):
+        return [source]
     found, results = outputs.without_results(os.fspath(source))
-    done.skipped += [NoTableError(f"{r.as_posix()}: it holds jaxstock's results.") for r in results]
     if without and len(found) > 1:
         left_out = {path.resolve() for path in without}
         found = [path for path in found if path.resolve() not in left_out]
-    return sources.files(source, found)
+    skipped = [f"{folder.as_posix()}: it holds jaxstock's results." for folder in results]
+    return [Listing(os.fspath(source), found, skipped)]
 
 
-def _read_table(table: Table, options: Options, done: Parsed) -> Bars:
-    layout = find_layout(table, replace(options, usual_symbol=done.symbol_header))
-    bars = read_bars(table, layout, options)
-    if "symbol" in layout.keys and done.symbol_header is None:
-        done.symbol_header = table.header[layout.keys["symbol"]]
-    header = tuple(table.header)
-    if header not in done.understood:
-        done.understood[header] = Understood([], explain(table, layout, bool(bars.unit)))
-    done.understood[header].tables.append(table.name)
-    return bars
-
-
-def _with_habits(options: Options, parts: list[Bars], days: list[str]) -> Options:
-    """The options, with the date order and decimal mark on which the clear files agree.
-
-    `days` are the dates of the others, which may settle the order together.
-    """
-    orders = {part.stamps.order for part in parts} - {None}
-    marks = {part.decimal for part in parts} - {None}
-    return replace(
-        options,
-        usual_order=orders.pop() if len(orders) == 1 else None if orders else shared_order(days),
-        usual_decimal=marks.pop() if len(marks) == 1 else None,
-    )
+def _shelf(listings: Sequence[Listing], options: Options) -> Shelf | None:
+    named = [Path(os.path.expanduser(own.source)).absolute() for own in listings]  # noqa: PTH111
+    paths = [path for own in listings for path in own.paths]
+    return Shelf.of(named, paths, options, [note for own in listings for note in own.skipped])

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterator
-from itertools import chain
+from itertools import chain, islice
 
 import numpy as np
 import pyarrow.compute as pc
@@ -145,6 +145,8 @@ def field_columns(table: Table, taken: set[int], value: str) -> dict[str, int]:
         usable = [i for i in numeric if not _is_zero(table, i)] or numeric
         if usable or (columns and field == value):
             found[field] = (usable or columns)[0]
+    if value == "close" and not found:
+        found = datatype_columns(table, taken)
     letters = {name.lower(): i for i, name in enumerate(table.header) if name.lower() in _LETTERS}
     if value != "close" or not set("ohlc") <= set(letters):
         return found
@@ -152,6 +154,15 @@ def field_columns(table: Table, taken: set[int], value: str) -> dict[str, int]:
     four = [letters[letter] for letter in "ohlc"]
     bars = table.header[four[0]] == "o" or (four == sorted(four) and fields_by_value(table, four))
     return {_LETTERS[letter]: i for letter, i in letters.items() if bars} | found
+
+
+def datatype_columns(table: Table, taken: set[int]) -> dict[str, int]:
+    """Fields under Datastream's codes, such as P and RI. One code alone is as likely a ticker."""
+    columns = (i for i in range(len(table.columns)) if i not in taken and table.header[i])
+    codes = {table.header[i]: i for i in islice(columns, len(vocabulary.DATATYPES) + 1)}
+    if len(codes) < 2 or not codes.keys() & {"P", "RI"} or codes.keys() - vocabulary.DATATYPES:
+        return {}
+    return {vocabulary.DATATYPES[code]: i for code, i in codes.items()}
 
 
 def with_close(fields: dict[str, int]) -> dict[str, int]:

@@ -4,6 +4,7 @@ Archives are unpacked in memory, one member at a time, so nothing is ever writte
 """
 
 import bz2
+import contextlib
 import glob
 import gzip
 import io
@@ -30,6 +31,8 @@ _EXTENSIONS = _TEXTS + _BINARIES + _PACKED
 _STREAMS = {b"\x1f\x8b": gzip.open, b"BZh": bz2.open, b"\xfd7zXZ": lzma.open}
 _DAMAGE = (OSError, EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile, tarfile.TarError)
 _BLOCK = 2**24
+_HIDDEN = (".", "~$", "__MACOSX")
+_ABOUT = ("readme", "license", "licence")
 
 
 @dataclass(frozen=True)
@@ -52,8 +55,16 @@ def files(
         name = str(getattr(source, "name", "file"))
         yield from _unpack(File(name, content.encode() if isinstance(content, str) else content), 0)
         return
+    for _, own in by_path(os.fspath(source), paths(os.fspath(source)) if found is None else found):
+        yield from own
+
+
+def by_path(source: str, found: Sequence[Path]) -> Iterator[tuple[Path, Iterator[File]]]:
+    """Each path with its files, which are read only if they are asked for."""
     total = 0
-    for path in paths(os.fspath(source)) if found is None else found:
+
+    def files_at(path: Path) -> Iterator[File]:
+        nonlocal total
         name = path.as_posix()
         try:
             size = path.stat().st_size
@@ -67,7 +78,9 @@ def files(
             limits.check_unpacked(name, unpacked, size, limits.SOURCE_BYTES)
             yield file
         total += unpacked
-        limits.check_unpacked(os.fspath(source), total, total, limits.SOURCE_BYTES)
+        limits.check_unpacked(source, total, total, limits.SOURCE_BYTES)
+
+    return ((path, files_at(path)) for path in found)
 
 
 def stem(name: str) -> str:
@@ -104,19 +117,30 @@ def paths(source: str) -> list[Path]:
         roots = [Path(found) for found in glob.glob(str(path), recursive=True) if source]  # noqa: PTH207
     if not roots:
         raise JaxstockError(f"{source}: there is no such file or folder.")
-    inside = {p for root in roots for p in root.rglob("*") if _is_wanted(p.relative_to(root))}
-    named = {root for root in roots if _is_wanted(Path(root.name)) or not source.endswith("*")}
-    found = sorted(p for p in inside | named if p.is_file())
+    inside = {path for root in roots for path in _below(root)}
+    named = {r for r in roots if (_is_wanted(r.name) or not source.endswith("*")) and r.is_file()}
+    found = sorted(inside | named, key=lambda path: [os.path.normcase(p) for p in path.parts])
     if not found:
         raise JaxstockError(f"{source}: holds no CSV, text, Excel or Parquet file, and no archive.")
     return found
 
 
-def _is_wanted(path: Path | PurePosixPath) -> bool:
-    """Whether a file that the user did not name is worth a look."""
-    hidden = any(p.startswith((".", "~$", "__MACOSX")) and p != ".." for p in path.parts)
-    about = stem(path.name).lower() in ("readme", "license", "licence")
-    return path.suffix.lower() in _EXTENSIONS and not hidden and not about
+def _below(folder: Path) -> Iterator[Path]:
+    """The wanted files at any depth. Links to folders are not followed."""
+    with contextlib.suppress(NotADirectoryError, FileNotFoundError, PermissionError):
+        for entry in list(os.scandir(folder)):
+            if entry.is_dir(follow_symlinks=False):
+                yield from () if entry.name.startswith(_HIDDEN) else _below(folder / entry.name)
+            elif _is_wanted(entry.name) and os.path.isfile(entry):  # noqa: PTH113
+                yield folder / entry.name
+
+
+def _is_wanted(name: str) -> bool:
+    """Whether a file that the user did not name is worth a look. `name` may have folders."""
+    parts = name.lower().split("/")
+    hidden = any(p.startswith(_HIDDEN) and p not in (".", "..") for p in name.split("/"))
+    about = parts[-1].startswith(_ABOUT) and stem(parts[-1]) in _ABOUT
+    return parts[-1].endswith(_EXTENSIONS) and not hidden and not about
 
 
 def _unpack(file: File, depth: int) -> Iterator[File]:
@@ -159,7 +183,7 @@ def _members(file: File) -> Iterator[File] | None:
 def _zip_members(archive: zipfile.ZipFile, file: File) -> Iterator[File]:
     members = sorted((m for m in archive.infolist() if not m.is_dir()), key=lambda m: m.filename)
     for member in members:
-        if len(members) == 1 or _is_wanted(PurePosixPath(member.filename)):
+        if len(members) == 1 or _is_wanted(member.filename):
             with archive.open(member) as stream:
                 yield _read(stream, f"{file.name}/{member.filename}", file)
 
@@ -169,7 +193,7 @@ def _tar_members(stream: IO[bytes], file: File) -> Iterator[File]:
         for member in archive:
             end = member.offset_data + member.size
             limits.check_unpacked(file.name, end, len(file.content), limits.SOURCE_BYTES)
-            wanted = member.isfile() and _is_wanted(PurePosixPath(member.name))
+            wanted = member.isfile() and _is_wanted(member.name)
             if wanted and (content := archive.extractfile(member)):
                 yield _read(content, f"{file.name}/{member.name}", file)
 

@@ -18,8 +18,8 @@ def bar_times(parts: list[Bars]) -> tuple[list[Times], Offsets, tuple[str, ...]]
     would put them out of order.
     """
     local = [part.stamps.local for part in parts]
-    offset = np.concatenate([part.stamps.offset for part in parts])
-    zoned = bool((offset != NONE).all())
+    zoned = all((part.stamps.offset != NONE).all() for part in parts)
+    offset = np.concatenate([part.stamps.offset for part in parts[: None if zoned else 1]])
     offsets = _changes(np.concatenate(local), offset) if zoned else ()
     timed = [bool((times % DAY).any()) for times in local]
     if not any(timed):

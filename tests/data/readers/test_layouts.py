@@ -241,3 +241,12 @@ def test_real_files(real_data):
     germany = read_prices(real_data / "Germany.csv")
     assert (len(germany.symbols), list(germany.fields)) == (23, ["open", "high", "low", "close"])
     assert len(read_prices(real_data / "qlib-cn.tar.gz").symbols) == 319
+
+
+def test_datastreams_codes_are_fields_with_a_note_unless_a_ticker_stands_beside_them(tmp_path):
+    write(tmp_path, {"ABC.csv": "Date,P,RI\n2023-03-13,10.5,210.5\n2023-03-14,11.5,230.5\n"})
+    panel = read_prices(tmp_path)
+    assert panel.symbols == ("ABC",) and list(panel["adj_close"][:, 0]) == [210.5, 230.5]
+    assert "P as close, RI as adj_close" in panel.notes[0]
+    write(tmp_path, {"ABC.csv": "Date,P,KO\n2023-03-13,10.5,60.5\n2023-03-14,11.5,61.5\n"})
+    assert read_prices(tmp_path).symbols == ("KO", "P")

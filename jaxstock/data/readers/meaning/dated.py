@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from jaxstock.data.health import lifetimes
+from jaxstock.data.health_cases import lifetimes
 from jaxstock.data.panel import STANDARD_FIELDS, Panel, span
 from jaxstock.data.readers import filenames, limits, names, placing
 from jaxstock.data.readers.bars import Bars

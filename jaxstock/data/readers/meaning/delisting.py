@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from jaxstock.data.health import lifetimes
+from jaxstock.data.health_cases import lifetimes
 from jaxstock.data.panel import Panel
 from jaxstock.data.readers import names
 from jaxstock.data.readers.meaning import stated

@@ -72,7 +72,9 @@ def compounded(panel: Panel, name: str, units: set[str]) -> Panel:
     )
     if missing := np.count_nonzero(panel.present & ~known):
         note += f" {missing:,} codes such as -99.99, or losses over 100%, count as missing."
-    panel = replace(panel, fields={"close": close, "adj_close": close.copy(), **own})
+    panel = replace(
+        panel, fields={"close": close, "adj_close": close.copy(), **own}, origin="returns"
+    )
     listed = [panel.symbols[i] for i in np.flatnonzero(known.any(axis=0))]
     return noted(panel if len(listed) == panel.shape[1] else panel.select(listed), note)
 

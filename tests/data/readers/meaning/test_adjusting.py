@@ -73,6 +73,7 @@ def test_a_change_mends_a_split_and_reports_a_smaller_difference():
         {"close": SPLIT, "cum_split_adj": CLOSE / SPLIT, "volume_adj_factor": 2.0},
         {"NAV": SPLIT, "price_adjustment_factor": SPLIT / CLOSE},
         {"A(P)": SPLIT, "A(RI)": 3 * CLOSE},
+        {"P": SPLIT, "RI": 3 * CLOSE},
     ],
 )
 def test_names_are_known_by_their_words(columns):
