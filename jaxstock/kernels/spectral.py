@@ -69,17 +69,14 @@ def spectral_filter(
     seen, parts, inverse = folded_bases(window, len(time_kernel))
     kernel = jnp.einsum("kwc,spco->spkwo", graph_kernel, time_kernel)
     kernel = kernel.reshape(*kernel.shape[:-1], 2, 2, width)
-    matrices = jnp.einsum("tisp,iq,spkwgqv->givktw", seen, parts, kernel)
-    biases = (parts @ bias.reshape(2, 2, width)).reshape(2, -1)
+    matrix = jnp.einsum("tisp,iq,spkwgqv->givktw", seen, parts, kernel)
+    biases = (parts @ bias.reshape(2, 2, width)).ravel()
 
     terms = jnp.hstack(chebyshev_terms(signal.reshape(stocks, -1), graph, len(graph_kernel)))
     # With the matrix's outputs first, its gradient needs no transpose, which XLA is slow at.
-    value, gate = (
-        jnp.inner(terms, matrix.reshape(window * width, -1)) + own
-        for matrix, own in zip(matrices, biases, strict=True)
-    )
+    mixed = jnp.inner(terms, matrix.reshape(len(biases), -1)) + biases
     back = np.kron(inverse, np.eye(width, dtype=np.float32))
-    return (value * jax.nn.sigmoid(gate) @ back).reshape(signal.shape)
+    return (jax.nn.glu(mixed) @ back).reshape(signal.shape)
 
 
 def folded_bases(window: int, taps: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

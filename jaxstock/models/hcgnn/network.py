@@ -12,6 +12,7 @@ from jaxtyping import Array, Float
 from jaxstock.config import Config
 from jaxstock.data.samples import Inputs
 from jaxstock.errors import require, require_positive
+from jaxstock.kernels.linear import linear
 from jaxstock.models.hcgnn.stages import AttentionGraph, Graph, Heads, Mask, SpectralBlock, Window
 from jaxstock.models.hcgnn.tables import learnt_graph
 
@@ -99,7 +100,7 @@ class HCGNN(nn.Module):
 
     def setup(self) -> None:
         self.links = AttentionGraph(self.attention, self.lags)
-        self.embed = nn.Dense(self.width)
+        self.embed = nn.Dense(self.width, dot_general=linear)
         self.filters = [
             SpectralBlock(self.channels, self.order, self.taps) for _ in range(self.blocks)
         ]

@@ -6,6 +6,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Bool, Float
 
+from jaxstock.kernels.linear import linear
 from jaxstock.kernels.spectral import spectral_filter
 
 Window = Float[Array, "stocks window features"]
@@ -78,12 +79,13 @@ class Heads(nn.Module):
 
     @nn.compact
     def __call__(self, features: Float[Array, " hidden"]) -> dict[str, Array]:
-        shared = nn.leaky_relu(nn.Dense(self.hidden, name="shared")(features))
+        shared = nn.leaky_relu(nn.Dense(self.hidden, dot_general=linear, name="shared")(features))
 
         def head(name: str) -> Array:
             size = self.horizon if name == "score" else 1
             # Zero is "the price stays put", which is where training should start.
-            output = nn.Dense(size, kernel_init=nn.initializers.zeros, name=name)(shared)
+            zeros = nn.initializers.zeros
+            output = nn.Dense(size, kernel_init=zeros, dot_general=linear, name=name)(shared)
             return output if name == "score" else output[0]
 
         return {name: head(name) for name in self.tasks}
