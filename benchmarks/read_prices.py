@@ -4,6 +4,7 @@ The second has permanent numbers and total returns, and is joined to a file of f
 also shows how processor time and peak memory grow with ten times the rows.
 """
 
+import os
 import resource
 import sys
 import tempfile
@@ -27,6 +28,7 @@ KINDS = {"plain": "CSV rows", "research": "rows with returns and fundamentals"}
 
 
 def comparisons(small: bool) -> Iterator[Comparison]:
+    os.environ["JAXSTOCK_CACHE_GB"] = "0"  # Or else only the first read would parse.
     for kind in () if small else KINDS:
         growth(kind)  # First, since a process starts with the peak memory of its parent.
     rows = 20_000 if small else 2_000_000

@@ -49,6 +49,8 @@ class Cost:
 
 def read(root: Path) -> None:
     shutil.rmtree(root / "cache", ignore_errors=True)
+    for path in (root / "prices").iterdir():  # So that no reader is the one to wait for the disk.
+        path.read_bytes()
     programs = {"pandas": _PANDAS, "first": _OURS, "second": _OURS}
     costs = {name: _run(root, name, "-c", code, root / "prices") for name, code in programs.items()}
     theirs, first, second = (float(cost.last_line) for cost in costs.values())

@@ -19,15 +19,17 @@ _PROC, _CGROUPS = Path("/proc"), Path("/sys/fs/cgroup")
 
 
 def limit() -> int | None:
-    """The fewest bytes that the machine, a container or `JAXSTOCK_MEMORY_GB` allows, if known."""
-    limits = [*_cgroup_limits(), size_from("JAXSTOCK_MEMORY_GB")]
+    """The bytes of `JAXSTOCK_MEMORY_GB`, or the fewest that the machine or a container allows."""
+    if given := size_from("JAXSTOCK_MEMORY_GB"):
+        return given
+    limits = list(_cgroup_limits())
     with contextlib.suppress(AttributeError, OSError, ValueError):
         limits.append(os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"))
     if sys.platform != "win32":
         import resource
 
         limits += [resource.getrlimit(k)[0] for k in (resource.RLIMIT_AS, resource.RLIMIT_DATA)]
-    return min((size for size in limits if size and size > 0), default=None)
+    return min((size for size in limits if size > 0), default=None)
 
 
 def size_from(variable: str) -> int | None:

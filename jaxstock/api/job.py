@@ -118,6 +118,9 @@ class Job:
         sections = functools.cache(
             lambda: run_report.sections(config, panel, outcome, self.warnings)
         )
+        if folder or not self.quiet:  # Now, so that its scratch space is free again for the tables.
+            with stage("Writing the report"):
+                sections()
         traded = {
             k: by_name["model"] for k, by_name in outcome.backtests.items() if "model" in by_name
         }
@@ -128,9 +131,9 @@ class Job:
             config=config.stored,
             provenance=self.provenance | found,
             metrics=outcome.metrics,
-            predictions=_frame(outcome.scored, "model"),
+            predictions=pd.concat(_parts(outcome.scored, "model"), ignore_index=True),
             baselines=pd.concat(
-                [_frame(outcome.scored, name).assign(name=name) for name in baselines],
+                [p.assign(name=name) for name in baselines for p in _parts(outcome.scored, name)],
                 ignore_index=True,
             ),
             history=outcome.history,
@@ -148,13 +151,10 @@ class Job:
 
     def conclude(self, sections: Sections, folder: Path | None) -> None:
         if not self.quiet:
-            with stage("Writing the report"):
-                brief = [section for section in sections() if section.brief]
-            show(brief)
+            show([section for section in sections() if section.brief])
             where = f" The report is {folder / 'report.html'}" if folder else ""
             print(f"\nDone in {time.monotonic() - self.clocks[0]:.0f} s.{where}")
 
 
-def _frame(scored: Mapping[str, Scored], name: str) -> pd.DataFrame:
-    parts = [long_frame(s.panel, s.rows, s.scores[name], s.labels, k) for k, s in scored.items()]
-    return pd.concat(parts, ignore_index=True)
+def _parts(scored: Mapping[str, Scored], name: str) -> list[pd.DataFrame]:
+    return [long_frame(s.panel, s.rows, s.scores[name], s.labels, k) for k, s in scored.items()]

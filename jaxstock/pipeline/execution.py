@@ -29,7 +29,7 @@ from jaxstock.pipeline.fitters import (
     unheard,
 )
 from jaxstock.pipeline.folds import Fold
-from jaxstock.pipeline.footprint import ALONE, storage_of
+from jaxstock.pipeline.footprint import ALONE, check_fits, storage_of
 from jaxstock.portfolio.trading import Backtests
 from jaxstock.progress import stage
 from jaxstock.tasks import Rows, get_task
@@ -196,17 +196,21 @@ def judge(
     }
     backtests = get_task(config.task).trade(scored, config)
     metrics = {k: _measure(scored[k], backtests.get(k, {}), parts[k].seeds, config) for k in scored}
+    if "valid" in backtests:  # The baselines' ledgers are large, and have served their purpose.
+        kept = {name: one for name, one in backtests["valid"].items() if name == "model"}
+        backtests = {**backtests, "valid": kept}
     return scored, backtests, metrics
 
 
 def plan(config: Resolved, panel: Panel) -> list[Edges]:
-    """Each fold's edges, after checking that the data can serve the config."""
+    """Each fold's edges, after checking that the data and the memory can serve the config."""
     task, window = get_task(config.task), config.data.window
     edges = folds.edges_of(config, panel)
     check_lengths(edges, window, task.reach(config))
     tested = assign(panel, edges, task.reach(config), config.data.calendar).test
     folds.require_symbols(tested & with_history(panel, window), "test", config)
     task.check(panel, config)
+    check_fits(config, panel, edges)
     return walk_forward(edges, config.walk)
 
 

@@ -15,7 +15,6 @@ from jaxstock.data.panel import Panel
 from jaxstock.data.splits import up_to
 from jaxstock.data.universe import ever_members, most_traded
 from jaxstock.errors import JaxstockError
-from jaxstock.pipeline.footprint import check_fits
 from jaxstock.pipeline.settings import has_network, resolve, with_data_set
 from jaxstock.progress import stage
 
@@ -23,7 +22,7 @@ NO_SOURCE = {"name": None, "path": None, "tickers": ()}
 
 
 def prepare(prices: Any, config: Config) -> tuple[Resolved, Panel]:
-    """A config from `configure`, resolved; and its panel. A run that cannot fit stops here."""
+    """A config from `configure`, resolved; and its panel."""
     data, in_memory = with_source(config.data, prices)
     config = with_data_set(dataclasses.replace(config, data=data))
     if config.devices and has_network(config.model):
@@ -35,9 +34,7 @@ def prepare(prices: Any, config: Config) -> tuple[Resolved, Panel]:
     if config.split.end:
         panel = up_to(panel, config.split.end, "split.end")
     panel = narrowed(panel, config.data)
-    resolved = resolve(config, panel)
-    check_fits(resolved, panel)
-    return resolved, panel
+    return resolve(config, panel), panel
 
 
 def narrowed(panel: Panel, data: DataConfig) -> Panel:

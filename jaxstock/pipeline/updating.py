@@ -26,6 +26,7 @@ from jaxstock.pipeline.execution import (
 )
 from jaxstock.pipeline.fitters import OnEpoch
 from jaxstock.pipeline.folds import Fold
+from jaxstock.pipeline.footprint import check_fits
 from jaxstock.pipeline.score_table import arrays_of
 from jaxstock.pipeline.settings import resolve
 from jaxstock.tasks import get_task
@@ -52,6 +53,7 @@ def extend(
 ) -> Outcome:
     """The outcome of the longer run. Its earlier scores stay as they were."""
     task, first = get_task(config.task), folds.edges_of(config, panel)
+    check_fits(config, panel, first)
     epochs = config.train.refit_epochs or REFIT_EPOCHS
     newest = resolve(override(config.stored, {"train.refit_epochs": epochs}))
     edges, heard = _moved(first, len(panel.dates), config), in_fold(on_epoch, len(record.folds))

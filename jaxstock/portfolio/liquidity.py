@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from jaxtyping import Bool, Float
 
+from jaxstock.data.excerpts import excerpt, tiles
 from jaxstock.data.features.trailing import Field, lag
 from jaxstock.data.panel import Panel
 from jaxstock.portfolio.costs import Weights
@@ -42,8 +43,15 @@ def spread_evidence(panel: Panel) -> Evidence:
     of it covary by a quarter of the squared spread, less the more often it is also the high or the
     low. The terms are that product and that frequency, for the open and for the close before it.
     """
-    if not {"open", "high", "low"} <= panel.fields.keys():
-        return np.full((4, *panel.shape), np.nan, np.float32)
+    terms, stocks = np.full((4, *panel.shape), np.nan, np.float32), np.arange(len(panel.symbols))
+    for bars in tiles(*panel.shape) if {"open", "high", "low"} <= panel.fields.keys() else ():
+        start = max(bars.start - 1, 0)
+        part = excerpt(panel, slice(start, bars.stop), stocks)
+        terms[:, bars] = _terms(part)[:, bars.start - start :]
+    return terms
+
+
+def _terms(panel: Panel) -> Evidence:
     opening, high, low = (np.log(panel.adjusted(name)) for name in ("open", "high", "low"))
     close, middle = np.log(panel.price), (high + low) / 2
     before, middle_before = lag(close), lag(middle)

@@ -5,8 +5,11 @@ import dataclasses
 import numpy as np
 import pytest
 
+from jaxstock import simulate
+from jaxstock.data import excerpts
 from jaxstock.portfolio.capacity import estimated_bill, profit_by_liquidity
 from jaxstock.portfolio.expected import expected_returns
+from jaxstock.portfolio.liquidity import spread_evidence
 from jaxstock.portfolio.risk import estimate_risk
 from tests.portfolio.markets import quoted_market, traded
 
@@ -101,3 +104,11 @@ def test_the_thirds_add_up_to_the_return_and_show_where_it_is():
     assert thirds["before"].sum() == pytest.approx(252 * found.before_costs.mean())
     assert thirds["traded"].is_monotonic_increasing
     assert thirds["held"].iloc[0] > 0.7 and thirds["held"].iloc[-1] == 0
+
+
+def test_the_evidence_of_spreads_is_the_same_a_few_bars_at_a_time(monkeypatch):
+    panel = simulate(stocks=12, bars=80, industries=3)
+    expected = spread_evidence(panel)
+    monkeypatch.setattr(excerpts, "TILE_CELLS", 7 * 12)
+    np.testing.assert_array_equal(spread_evidence(panel), expected)
+    assert np.isfinite(expected).mean() > 0.5
