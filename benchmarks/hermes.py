@@ -5,9 +5,10 @@ from benchmarks.steps import NYSE, against_pytorch
 
 
 def comparisons(small):
-    for loss, title in (("mse_rank", "the paper's loss"), ("ic", "IC loss")):
-        name = f"Hermes step, NYSE, {title}"
-        yield against_pytorch(name, "hermes", NYSE, 32, small, train={"loss": loss})
+    yield against_pytorch("Hermes step, NYSE, default", "hermes", NYSE, 32, small)
+    paper = {"model.identities": False, "data.window": 16, "train.loss": "mse_rank"}
+    name = "Hermes step, NYSE, the paper's network, window and loss"
+    yield against_pytorch(name, "hermes", NYSE, 8, small, **paper)
 
 
 if __name__ == "__main__":

@@ -1,4 +1,4 @@
-"""LEAKS: Hermes on the benchmark's published features, which see the future.
+"""LEAKS: the paper's literal Hermes on the benchmark's published features, which see the future.
 
     jaxstock audit --config nasdaq_hermes_leaky.py
 
@@ -7,8 +7,9 @@ not real. The audit names the five features, and exits with 1.
 """
 
 from jaxstock import Config, DataConfig
+from jaxstock.models.hermes import Hermes
 
 
 def get_config() -> Config:
     data = DataConfig(name="nasdaq", features=("published_leaky",), scaling="none")
-    return Config(model="hermes", data=data)
+    return Config(model=Hermes(identities=False), data=data)

@@ -12,7 +12,7 @@ from jaxstock.models.hermes import Hermes
 
 def get_config() -> Config:
     return Config(
-        model=Hermes(shortcut=False),
+        model=Hermes(shortcut=False, identities=False),
         data=DataConfig(
             name="nasdaq", features=("published",), scaling="none", window=16, target="return"
         ),

@@ -9,7 +9,7 @@ import jaxstock
 from jaxstock.errors import JaxstockError, listing, unknown
 from jaxstock.files import write_text
 from jaxstock.pipeline.prices import prepare
-from results import page, plan, summary
+from results import page, plan, planted, summary
 from results.recipes import planned, recipe_of
 
 PAGE = Path(__file__).parent.parent / "docs" / "results.md"
@@ -24,6 +24,13 @@ def main(argv: list[str] | None = None) -> int:
     parser.add_argument("--only", nargs="*", metavar="GLOB", help="train only these")
     parser.add_argument("--again", action="store_true", help="train unchanged runs too")
     parser.add_argument("--partial", action="store_true", help="write the page though runs lack")
+    parser.add_argument(
+        "--planted",
+        nargs="+",
+        default=[],
+        choices=planted.STUDIES,
+        help="measure these studies of simulated markets, and train nothing",
+    )
     parser.add_argument(
         "--record",
         nargs="+",
@@ -45,7 +52,10 @@ def _work(arguments: argparse.Namespace) -> int:
         if not folder:
             raise JaxstockError(f"--record takes NAME=FOLDER, not {entry!r}.")
         record(name, Path(folder), arguments.summaries)
-    patterns = arguments.only if arguments.only is not None else ["*"] * (not arguments.record)
+    for name in arguments.planted:
+        planted.record(name)
+    idle = arguments.record or arguments.planted
+    patterns = arguments.only if arguments.only is not None else ["*"] * (not idle)
     wanted = plan.runs() if arguments.again else outdated(arguments.summaries)
     for name in dict.fromkeys(n for pattern in patterns for n in fnmatch.filter(wanted, pattern)):
         print(f"Training {name}", flush=True)

@@ -8,7 +8,7 @@ from pathlib import Path
 import jinja2
 
 from jaxstock.evaluation.significance import LEVEL, Estimate
-from results import plan
+from results import plan, planted
 from results.columns import Cells, Row, difference, minutes, seeds_alone, with_error, with_sign
 from results.published import PUBLISHED
 from results.summary import Figures, Summary
@@ -23,7 +23,9 @@ def render(summaries: Mapping[str, Summary], outdated: Collection[str]) -> str:
         undefined=jinja2.StrictUndefined,
         keep_trailing_newline=True,
     )
-    return templates.get_template("page.md.jinja").render(runs=runs, plan=plan, table=table)
+    return templates.get_template("page.md.jinja").render(
+        runs=runs, plan=plan, table=table, planted=planted, simulated=planted.read()
+    )
 
 
 def table(rows: Iterable[Cells]) -> str:
@@ -70,7 +72,7 @@ class Runs:
         return {data: models for data, models in found.items() if models}
 
     def rankers(self) -> dict[str, list[str]]:
-        return self.trained(dict.fromkeys(plan.MARKETS, plan.RANKERS))
+        return self.trained(dict.fromkeys(plan.MARKETS, (*plan.RANKERS, *plan.hermes.RIVALS)))
 
     def figures(self, run: str, name: str = "model", split: str = "test") -> Figures:
         """One that the summary lacks is NaN."""

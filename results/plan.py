@@ -26,11 +26,6 @@ DIRECTION = {
     "indices": ("temop",),
 }
 FORECAST = {"futures": ("hcgnn", "hcgnn_paper"), "cme": ("hcgnn",)}
-# The options that each ablation of Hermes turns off. The paper's network has no shortcut.
-ABLATIONS = {
-    "shortcut": ("shortcut",),
-    **{part: ("shortcut", part) for part in ("fusion", "multi_scale", "lead_lag", "skip")},
-}
 LEAKED = ("hermes", "stockmixer")
 FEATURES = ("published", "published_leaky")
 
@@ -134,11 +129,6 @@ def runs() -> dict[str, dict[str, Any]]:
             beside = {"config": f"{data}_{models[0]}", "model": model, "task": "direction"}
             plan[name] = {"config": name} if model.startswith(models[0]) else beside
             plan[name] |= {"seeds": _SEEDS} if data in FORECAST else {}
-    for market, parts in (("nasdaq", ABLATIONS), ("nyse", ["shortcut"])):
-        for part in parts:
-            off = {f"model.{option}": False for option in ABLATIONS[part]}
-            base = {"config": f"{market}_hermes", "seeds": _SEEDS}
-            plan[f"{market}_hermes_without_{part}"] = base | off
     for model in LEAKED:
         for features in FEATURES:
             base = {"config": "nasdaq_hermes_leaky", "model": model, "seeds": _SEEDS}

@@ -68,8 +68,9 @@ def _fields(resolved: Resolved, config_of: Any) -> Fields:
 
 
 def _untouched(model: Any) -> Any:
-    """The model with its default options."""
-    new = model_class(str(registered_name(model)))()
+    """The model with each option at its default, or as it was before the option existed."""
+    kind = model_class(str(registered_name(model)))
+    new = kind(**getattr(kind, "before", {}))
     return replace(new, members=model.members) if hasattr(model, "members") else new
 
 

@@ -14,7 +14,7 @@ QUICK = {"quiet": True, "data.features": FEATURES, "data.window": 4, "train.epoc
 
 NETWORKS = [n for n in MODELS if n != "ensemble" and has_network(configure(n).model)]
 SMALL = {
-    "hermes": {"model.hidden": 2, "model.strides": (1, 2), "model.patches": (2, 2)},
+    "hermes": {"model.hidden": 2, "model.strides": (1, 2)},
     "dpa": {"model.hidden": 4, "model.neighbour_share": 0.4},
     "zoomstock": {"data.window": 11},
     "master": {"model.hidden": 8, "model.time_heads": 2},

@@ -11,7 +11,7 @@ import pytest
 import jaxstock
 from jaxstock.data.datasets import DATASETS, Dataset
 from jaxstock.models.baselines.ridge import Ridge
-from results import columns, page, plan, qlib, summary
+from results import columns, page, plan, planted, qlib, summary
 from results.__main__ import PAGE, SUMMARIES, main, outdated
 from results.columns import Row, Table
 from results.published import PUBLISHED
@@ -210,3 +210,11 @@ def test_skill_is_an_ic_clearly_above_zero(ic, p, skill):
 
 def test_a_figure_without_an_error_bar_stands_alone():
     assert columns.with_error({"ic": 0.5, "ic_se": float("nan")}, "ic", ".2f") == "0.50"
+
+
+def test_a_planted_study_shows_the_whole_models_paired_lead():
+    seeds = [{"whole": w, "ablated": w - lead, "mlp": 0} for w, lead in ((0.2, 0.1), (0.6, 0.3))]
+    titles = dict.fromkeys(("idea", "model", "metric", "ablation", "reference"), "it")
+    (row,) = planted.rows({"study": titles | {"seeds": seeds}})
+    assert row["the whole model"] == "it: 0.400" and row["for reference"] == ""
+    assert row["its ablation"] == "it: 0.200 (+0.200 ± 0.100)"

@@ -41,6 +41,15 @@ def instead_of(plain: Callable[..., Any]) -> Callable[[Function], Function]:
     return decorate
 
 
+def giving_way_to(fast: Callable[..., Any]) -> Callable[[Function], Function]:
+    """Decorates a model's stage as it is written, for which `fast` runs outside `plain_forms`."""
+
+    def decorate(plain: Function) -> Function:
+        return cast(Function, functools.wraps(plain)(instead_of(plain)(fast)))
+
+    return decorate
+
+
 def tuned(
     forward: Callable[..., Any], backward: Callable[..., Any], static: int = 0
 ) -> Callable[[Function], Function]:

@@ -6,9 +6,11 @@ from typing import Any
 import chex
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jaxtyping import Array, Bool, Float
 
 from jaxstock.kernels.forms import instead_of, tuned
+from jaxstock.kernels.xla_barriers import fenced
 
 Edges = Float[Array, "window edges hidden"]
 Pairs = Float[Array, "edges edges"]
@@ -53,9 +55,14 @@ def fuse(edges: Edges, factor: Float[Array, "hidden hidden"], live: Bool[Array, 
     # Distances ignore a shift, and the Gram matrix loses fewer digits without one.
     center = jnp.where(live, points, 0).sum(axis=-1, keepdims=True) / jnp.maximum(live.sum(), 1)
     points -= jax.lax.stop_gradient(center)
-    links = live[:, None] & live & ~jnp.eye(len(live), dtype=bool)
-    # Without the barrier, XLA builds this mask anew at every time step.
-    return _propagate(points, values, jax.lax.optimization_barrier(links)).mT
+    return _propagate(points, values, _links(live)).mT
+
+
+@fenced
+def _links(live: Bool[Array, " edges"]) -> Pairs:
+    """One between two live edges. If fused, it would keep its readers from vector instructions."""
+    weight, place = live.astype(jnp.float32), np.arange(len(live), dtype=np.float32)
+    return weight[:, None] * weight * jnp.minimum(jnp.abs(jnp.subtract(place[:, None], place)), 1)
 
 
 def _each_step(function: Callable[[Any], Any], steps: tuple[Array, ...]) -> Any:
@@ -77,15 +84,13 @@ def _product(left: Array, right: Array) -> Array:
     return jnp.matmul(left, right, precision="highest")
 
 
-def _affinity(
-    points: Float[Array, "hidden edges"], links: Bool[Array, "edges edges"]
-) -> tuple[Pairs, Pairs]:
+def _affinity(points: Float[Array, "hidden edges"], links: Pairs) -> tuple[Pairs, Pairs]:
     """exp(C) off the diagonal and zero on it; and 1/C. Both are symmetric."""
     # Two more rows make one product give |a|² + |b|² - 2 a·b.
     norms, ones = (points**2).sum(axis=0), jnp.ones(len(links))
     squared = _product(jnp.vstack([-2 * points, norms, ones]).T, jnp.vstack([points, ones, norms]))
     distance = jnp.maximum(squared, 0) + FLOOR
-    return jnp.where(links, jnp.exp(1 / distance), 0), distance
+    return links * jnp.exp(1 / distance), distance
 
 
 def _times(rows: Array, affinity: Pairs) -> Array:

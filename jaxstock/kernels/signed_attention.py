@@ -1,5 +1,7 @@
 """Attention by identity: each group's learnt, signed weights on the recent steps of all groups."""
 
+import math
+
 import chex
 import jax
 import jax.numpy as jnp
@@ -8,19 +10,19 @@ from jaxtyping import Array, Bool, Float
 Links = Float[Array, "followers lags leaders"]
 
 
-def signed_softmax(logits: Links) -> Links:
-    """w[f, l, g] = sinh θ[f, l, g] / Σ cosh θ[f, ·, ·].
+def clear_links(evidence: Links) -> Links:
+    """w = sign(θ) max(|θ| - σ √(2 ln n), 0), for n links whose θ has the deviation σ.
 
-    A follower's softmax runs over "with" (θ) and "against" (-θ) each leader at each lag, and a
-    weight is the difference of the two. So zero logits give no weight, and a clear link crowds out
-    the doubtful ones, as in the EG± of Kivinen and Warmuth, "Exponentiated Gradient versus Gradient
-    Descent for Linear Predictors".
+    Nearly all links are noise, which seldom passes this universal threshold (Donoho and Johnstone,
+    "Ideal Spatial Adaptation by Wavelet Shrinkage"). σ comes from the mean size of the θ that have
+    moved at all. The derivative is taken as 1 throughout, so that θ goes on gathering evidence for
+    a link that has no weight yet, as in Xiao, "Dual Averaging Methods for Regularized Stochastic
+    Learning and Online Optimization".
     """
-    wide = logits.astype(jnp.float32)
-    largest = jax.lax.stop_gradient(jnp.abs(wide).max(axis=(1, 2), keepdims=True))
-    along, against = jnp.exp(wide - largest), jnp.exp(-wide - largest)
-    total = (along + against).sum(axis=(1, 2), keepdims=True)
-    return ((along - against) / total).astype(logits.dtype)
+    fixed = jax.lax.stop_gradient(evidence).astype(jnp.float32)
+    size = jnp.abs(fixed).sum() / jnp.maximum(jnp.abs(jnp.sign(fixed)).sum(), 1)
+    threshold = size * math.sqrt(math.pi * math.log(evidence.size))
+    return evidence - jnp.clip(fixed, -threshold, threshold).astype(evidence.dtype)
 
 
 def follow_leaders(
@@ -31,7 +33,7 @@ def follow_leaders(
     Step T is the newest and the last, and Ē is the mean of the live groups. So l = 0 is the step
     that comes just before the one to be predicted.
     """
-    chex.assert_shape(weights, (len(live), None, len(live)))
-    recent = jnp.where(live[:, None], edges[::-1][: weights.shape[1]], 0)
+    chex.assert_shape(weights, (len(live), len(edges), len(live)))
+    recent = jnp.where(live[:, None], edges[::-1], 0)
     common = recent.sum(axis=1, keepdims=True) / jnp.maximum(live.sum(), 1)
     return jnp.einsum("flg,lgh->fh", weights, jnp.where(live[:, None], recent - common, 0))

@@ -1,4 +1,6 @@
-"""A strided convolution over each stock's window, for a window whose stocks are last in memory."""
+"""Down-sampling each stock's window, for a window whose stocks are last in memory."""
+
+import functools
 
 import chex
 import jax
@@ -6,6 +8,7 @@ import jax.numpy as jnp
 from jaxtyping import Array, Float
 
 from jaxstock.kernels.forms import instead_of, tuned
+from jaxstock.kernels.xla_barriers import fenced
 
 Window = Float[Array, "stocks window features"]
 Kernel = Float[Array, "stride*features hidden"]
@@ -39,3 +42,19 @@ def _backward(saved: tuple[Array, Kernel], cotangent: Steps) -> tuple[Array, Ker
 
 
 _project = tuned(lambda *pair: (_product(*pair), pair), _backward)(_product)
+
+
+def projected_means(
+    window: Window, projections: Float[Array, "scales features hidden"], strides: tuple[int, ...]
+) -> Float[Array, "scales stocks steps hidden"]:
+    """What `models.hermes.identities.down_sample` gives, from sums of whole bars."""
+    steps = window.shape[1] // max(strides)
+
+    @fenced
+    def run_sums(bars: Float[Array, "window features stocks"]) -> list[Array]:
+        runs = (bars[-steps * s :].reshape(steps, s, *bars.shape[1:]) for s in strides)
+        return [functools.reduce(jnp.add, jnp.unstack(run, axis=1)) for run in runs]
+
+    scales = zip(run_sums(window.transpose(1, 2, 0)), projections, strides, strict=True)
+    found = [_project(sums, kernel / stride).transpose(1, 2, 0) for sums, kernel, stride in scales]
+    return jnp.stack(found).transpose(0, 3, 1, 2)

@@ -18,10 +18,10 @@ _PICKS = 20
 
 @dataclass(frozen=True)
 class Ensemble:
-    """The members share features and splits. Each keeps its own window and training recipe.
+    """The members share features and splits. Each keeps its own window and way of training.
 
     A `--train` field that is set applies to all of them, and `--data.window` is the longest that
-    any may use. The first member's defaults settle the task and the features.
+    any may use. The first member's defaults decide the task and the features.
 
     Attributes:
         members: Names from `jaxstock list`; in Python also models with their options, or your own.

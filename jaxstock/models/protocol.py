@@ -17,6 +17,8 @@ Either kind may also have:
   that is not its default. A stored run that lacks the option gets this value.
 - `configure(config, inputs)`, which returns the model with the options that follow from the run,
   such as the number of outputs.
+- `unused()`, which returns the options that its other options leave without effect, each with the
+  reason. A run warns if one of them was set.
 - `tables(learnt, inputs)`, which returns titled DataFrames for the report. An estimator's `learnt`
   is its fitted state. A network's is the mean, over validation bars, of what its
   `explain(window, mask, groups)` method returns.

@@ -12,7 +12,8 @@ from jaxstock.portfolio import rules
 def ignored(given: Config, config: Resolved, panel: Panel) -> list[str]:
     """A warning for each. A value that the run would have taken anyway, as stored configs have,
     gets none."""
-    values, unset = _values(given), _values(Config())
+    plain = type(given.model)() if hasattr(given.model, "unused") else Config().model
+    values, unset = _values(given), _values(Config(model=plain))
     reasons = {
         key: reason
         for start, reason in _unused(config, panel)
@@ -52,6 +53,8 @@ def _unused(config: Resolved, panel: Panel) -> Iterator[tuple[str, str]]:
             yield "train.loss_weight", f"the loss {trains[0].loss} has no second term"
         if all(train.rate_decay == 1 for train in trains):
             yield "train.decay_epochs", "without --train.rate-decay the rate never changes"
+    if hasattr(config.model, "unused"):
+        yield from ((f"model.{option}", why) for option, why in config.model.unused().items())
     for key, task in (
         ("forecast.", "forecast"),
         ("data.band", "direction"),

@@ -76,7 +76,14 @@ def test_a_tuned_function_is_its_body_forwards_and_its_own_pass_backwards():
     assert jax.linear_transpose(lambda x: shared(x, jnp.array([3.0, 4.0])).sum(), 1.0)(1.0) == (70,)
 
 
-@pytest.mark.parametrize("model", [Hermes(hidden=2, width=2), DPA(hidden=4, neighbour_share=0.6)])
+@pytest.mark.parametrize(
+    "model",
+    [
+        Hermes(hidden=2, width=2),
+        Hermes(hidden=2, width=2, identities=False),
+        DPA(hidden=4, neighbour_share=0.6),
+    ],
+)
 def test_a_model_has_forward_derivatives_and_the_switch_leaves_no_pass_by_hand(model):
     window, change = normal([(6, 4, 2)] * 2)
     params = jax.tree.map(np.float32, equations.random_weights(model, window, MASK, GROUPS))

@@ -9,7 +9,7 @@ import pytest
 import jaxstock
 from jaxstock.kernels.fusion import FLOOR
 from jaxstock.models.hermes import Hermes
-from jaxstock.models.hermes.identities import PACE
+from jaxstock.pipeline.ignored import ignored
 from jaxstock.pipeline.settings import configure, resolve
 from tests import equations
 from tests.equations import dense, relu
@@ -22,6 +22,7 @@ WINDOW = RANDOM.normal(size=(7, 9, 3))
 MASK = np.array([1, 1, 1, 0, 1, 0, 1], bool)
 GROUPS = np.eye(4)[[0, 0, 1, 1, 1, 2, 3]]
 GROUPS[0, 1] = 1
+PARTS = ("fusion", "multi_scale", "lead_lag", "skip", "shortcut")
 
 
 def down_sample(weights, stride, bars):
@@ -44,23 +45,7 @@ def along_time(weights, edges):
     return np.stack([dense(weights, edges[:, k].T).T for k in range(edges.shape[1])], axis=1)
 
 
-def foretold(scale, stride, window, incidence, live):
-    """Each group's next step: a softmax over following and opposing each leader at each lag."""
-    encoder, logits = scale["encoder"], PACE * scale["links"]["logits"]
-    x = np.array([down_sample(encoder, stride, bars) for bars in window]) @ encoder["projection"]
-    steps = np.einsum("nk,nth->tkh", incidence, x)
-    coming = np.zeros(steps.shape[1:])
-    for follower, lag, leader in np.ndindex(logits.shape):
-        along, against = equations.softmax([logits[follower], -logits[follower]])[:, lag, leader]
-        move = steps[-1 - lag, leader] - steps[-1 - lag, live].mean(axis=0)
-        coming[follower] += (along - against) * move * live[leader]
-    return coming
-
-
-def by_the_equations(model, weights):
-    live, window = MASK @ GROUPS > 0, WINDOW
-    if model.market_gate:
-        window = market_gate(weights["gate"], WINDOW, MASK, 5.0)
+def literal_market(model, weights, window, live):
     count = len(model.strides) if model.multi_scale else 1
     nodes, incidences, edges = [], [], []
     for i in range(count):
@@ -69,52 +54,109 @@ def by_the_equations(model, weights):
         scores = np.array([dense(scale["encoder"], stock.ravel())[0] for stock in x])
         incidence = equations.incidence(scores, MASK, GROUPS)
         pooled = np.einsum("nk,nth->tkh", incidence, x)
-        if model.lead_lag and model.identities:
-            pooled = np.vstack(
-                [pooled, [foretold(scale, model.strides[i], window, incidence, live)]]
-            )
-        elif model.lead_lag:
+        if model.lead_lag:
             gathered = equations.moving_aggregation(pooled, live, model.patches[i])
             pooled = pooled + along_time(scale["aggregation"]["Dense_0"], gathered)
         nodes, incidences, edges = [*nodes, x], [*incidences, incidence], [*edges, pooled]
     if model.fusion and model.multi_scale:
-        fuser = weights["fuser"]["graph"] if model.identities else weights["fuser"]
+        fuser = weights["fuser"]
         joined = np.hstack([along_time(fuser[f"Dense_{i}"], e) for i, e in enumerate(edges)])
         fused = equations.fusion(joined, fuser["factor"], np.tile(live, count), FLOOR)
-        for i, part in enumerate(np.split(dense(fuser[f"Dense_{count}"], fused), count, axis=1)):
-            back = weights["fuser"][f"Dense_{i}"]
-            edges[i] = edges[i] + along_time(back, part) if model.identities else part
+        edges = np.split(dense(fuser[f"Dense_{count}"], fused), count, axis=1)
     scores = np.zeros(len(WINDOW))
     for i, stock in np.ndindex(count, len(WINDOW)):
         scale = weights[f"scales_{i}"]
-        shares = GROUPS[stock] / GROUPS[stock].sum() if model.identities else incidences[i][stock]
-        received = np.einsum("k,tkh->th", shares, edges[i])
-        if model.identities and model.lead_lag:
-            scores[stock] += dense(scale["foretold"], received[-1])[0]
+        received = np.einsum("k,tkh->th", incidences[i][stock], edges[i])
         hidden = relu(dense(scale["group_hidden"], received.ravel()) + scale["head"]["bias"])
         scores[stock] += dense(scale["head"]["groups"], hidden)[0]
         if model.skip:
             hidden = relu(dense(scale["encoder"], nodes[i][stock].ravel())[1:])
             scores[stock] += dense(scale["head"]["own"], hidden)[0]
+    return scores
+
+
+def foretold(evidence, steps, live):
+    """Each group's next step, from the links whose evidence passes the threshold."""
+    deviation = np.abs(evidence).mean() * np.sqrt(np.pi / 2)
+    threshold, coming = deviation * np.sqrt(2 * np.log(evidence.size)), np.zeros(steps.shape[1:])
+    for (follower, lag, leader), theta in np.ndenumerate(evidence):
+        move = steps[-1 - lag, leader] - steps[-1 - lag, live].mean(axis=0)
+        coming[follower] += np.sign(theta) * max(abs(theta) - threshold, 0) * move * live[leader]
+    return coming
+
+
+def at_scale(weights, index):
+    return jax.tree.map(lambda values: values[index], weights)
+
+
+def default_market(model, weights, window, live):
+    strides = model.strides if model.multi_scale else model.strides[:1]
+    count = max(model.lags, window.shape[1] // max(strides))
+    bars = np.concatenate([np.zeros((len(window), 99, window.shape[2])), window], axis=1)
+    scores, edges, coming = np.zeros(len(window)), [], []
+    for i, stride in enumerate(strides):
+        encoder = at_scale(weights["encoder"], i)
+        ends = [bars.shape[1] - stride * back for back in reversed(range(count))]
+        x = np.stack([bars[:, end - stride : end].mean(axis=1) for end in ends], axis=1)
+        x = x @ weights["projections"][i]
+        mixed = np.array([np.tril(encoder["mixing"]) @ own + encoder["shift"] for own in x])
+        read = np.array([dense(encoder, stock.ravel()) for stock in mixed])
+        scores += relu(read[:, 1:]) @ encoder["output"] if model.skip else 0
+        incidence = equations.incidence(read[:, 0], MASK, GROUPS)
+        edges.append(np.einsum("nk,nth->kth", incidence, mixed).reshape(len(live), -1))
+        if model.lead_lag:
+            steps = np.einsum("nk,nth->tkh", incidence, x)
+            coming.append(foretold(weights["links"]["evidence"][i], steps, live))
+            edges[i] = np.hstack([edges[i], coming[i]])
+    if model.fusion and model.multi_scale:
+        fuser = weights["fuser"]
+        nodes = np.vstack([dense(at_scale(fuser["node"], i), e) for i, e in enumerate(edges)])
+        fused = equations.fusion(nodes[None], fuser["factor"], np.tile(live, len(edges)), FLOOR)[0]
+        for i, part in enumerate(np.split(fused, len(edges))):
+            edges[i] = edges[i] + dense(at_scale(fuser["back"], i), part)
+    of_groups = dense(weights["foretold"], np.hstack(coming)) if model.lead_lag else 0
+    for i, own in enumerate(edges):
+        head = at_scale(weights["head"], i)
+        of_groups = of_groups + dense(head["output"], relu(dense(head["hidden"], own)))
+    return scores + GROUPS @ of_groups[:, 0] / GROUPS.sum(axis=1)
+
+
+def by_the_equations(model, weights):
+    live, window = MASK @ GROUPS > 0, WINDOW
+    if model.market_gate:
+        window = market_gate(weights["gate"], WINDOW, MASK, 5.0)
+    if model.identities:
+        scores = default_market(model, weights["market"], window, live)
+    else:
+        scores = literal_market(model, weights, window, live)
     if model.skip and model.shortcut:
         first, second, last = weights["newest"].values()
         scores += dense(last, relu(dense(second, relu(dense(first, window[:, -1])))))[:, 0]
     return scores
 
 
+def with_links(model):
+    """Random weights, of which a few links stand out."""
+    weights = equations.random_weights(model, WINDOW, MASK, GROUPS)
+    if model.identities and model.lead_lag:
+        evidence = weights["market"]["links"]["evidence"]
+        evidence *= 0.05
+        evidence[:, [0, 1, 3], [0, 1, 1], [1, 3, 0]] = [3, -3, 3]
+    return weights
+
+
 @pytest.mark.parametrize(
     "options",
     [
-        {},
-        *({part: False} for part in ("fusion", "multi_scale", "lead_lag", "skip", "shortcut")),
-        {"identities": True, "lags": 3, "market_gate": True},
-        {"identities": True, "lead_lag": False, "fusion": False},
+        {"lags": 2, "market_gate": True},
+        *({part: False} for part in PARTS),
+        *({"identities": False, part: False} for part in (*PARTS, "market_gate")),
     ],
     ids=str,
 )
 def test_the_forward_pass_and_each_ablation_match_the_equations(options):
     model = Hermes(hidden=2, width=4, patches=(3, 2, 2), **options)
-    weights = equations.random_weights(model, WINDOW, MASK, GROUPS)
+    weights = with_links(model)
     scores = jax.jit(model.apply)({"params": weights}, WINDOW, MASK, GROUPS)
     np.testing.assert_allclose(scores[MASK], by_the_equations(model, weights)[MASK], atol=2e-4)
 
@@ -122,21 +164,21 @@ def test_the_forward_pass_and_each_ablation_match_the_equations(options):
 def test_links_follow_their_groups_names_into_other_data():
     def configured(names):
         inputs = SimpleNamespace(window=9, group_names=tuple(names), trained_groups=tuple("abcd"))
-        return Hermes(hidden=2, width=4, multi_scale=False, identities=True).configure(None, inputs)
+        return Hermes(hidden=2, width=4, multi_scale=False).configure(None, inputs)
 
     def scores(names, mask, groups, weights):
         return jax.jit(configured(names).apply)({"params": weights}, WINDOW, mask, groups)[mask]
 
-    weights = equations.random_weights(configured("abcd"), WINDOW, MASK, GROUPS)
+    weights = with_links(configured("abcd"))
     # Group c has no live member, so leaving it out changes nothing.
     found = scores("dab", MASK, GROUPS[:, [3, 0, 1]], weights)
     np.testing.assert_allclose(found, scores("abcd", MASK, GROUPS, weights), atol=1e-5)
 
-    # A new group gets nothing from the links, and the others still do.
+    # The new group neither follows a, nor leads b, as d did. Group a still follows b.
     unlinked = copy.deepcopy(weights)
-    unlinked["scales_0"]["links"]["logits"] *= 0
+    unlinked["market"]["links"]["evidence"] *= 0
     change = scores("abcx", MASK, GROUPS, weights) - scores("abcx", MASK, GROUPS, unlinked)
-    assert change[-1] == 0 and change[:-1].all()
+    assert change[:2].all() and not change[2:].any()
 
 
 def test_the_new_options_bring_their_own_defaults_and_leave_the_others_alone():
@@ -144,9 +186,19 @@ def test_the_new_options_bring_their_own_defaults_and_leave_the_others_alone():
         found = resolve(configure("hermes", **{f"model.{k}": v for k, v in options.items()})).data
         return found.window, found.target, found.scaling
 
-    assert data(identities=True) == (16, "zscore", "cross_section")
-    assert data(market_gate=True) == (4, "neutral", "train")
-    assert data() == (4, "neutral", "cross_section")
+    assert data() == (16, "neutral", "cross_section")
+    assert data(market_gate=True, lags=2) == (8, "neutral", "train")
+    assert data(identities=False) == (4, "neutral", "cross_section")
+
+
+def test_an_option_of_the_other_form_is_not_silently_ignored():
+    def warnings(**options):
+        given = configure(Hermes(**options))
+        return ignored(given, resolve(given, market()), market())
+
+    assert warnings(lags=2) == warnings(identities=False, patches=(3, 2, 2)) == []
+    assert "--model.patches is ignored" in warnings(patches=(3, 2, 2))[0]
+    assert "--model.lags is ignored" in warnings(identities=False, lags=2)[0]
 
 
 def test_a_run_with_clusters_that_change_by_bar_gives_its_scores_again(tmp_path):
@@ -154,7 +206,7 @@ def test_a_run_with_clusters_that_change_by_bar_gives_its_scores_again(tmp_path)
     members = np.zeros(prices.shape, bool)
     members[:150, :24] = members[150:, 8:32] = True
     prices = dataclasses.replace(prices, groups={}, members=members)
-    model = Hermes(hidden=2, width=4, multi_scale=False, identities=True, market_gate=True)
+    model = Hermes(hidden=2, width=4, multi_scale=False, market_gate=True)
     fields = QUICK | {"train.epochs": 1, "train.refit_epochs": 0, "train.precision": "bfloat16"}
     run = jaxstock.fit(prices, model, **fields)
     run.save(tmp_path)

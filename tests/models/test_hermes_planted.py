@@ -1,56 +1,46 @@
 """Hermes on simulated markets where it is known who leads whom."""
 
 import dataclasses
-import functools
 import re
 
 import numpy as np
 import pytest
 
+from benchmarks.planted import industries, lead_lag, time_scales
 from jaxstock import simulate
 from jaxstock.data.inputs.preparation import fit_inputs
 from jaxstock.models.hermes import Hermes
 from jaxstock.models.hermes.pairs import pair_table
 from jaxstock.pipeline.settings import configure, resolve
-from tests.models import planted
 
 pytestmark = pytest.mark.xdist_group("hermes planted")
 
 SHORT = {"train.epochs": 3, "train.refit_epochs": 0}
-ONE_SCALE = {"multi_scale": False, "data.window": 4}
-
-
-@functools.cache
-def trained(leads, **options):
-    """The run, and its industry correlation on the test period."""
-    fields = {key if "." in key else f"model.{key}": value for key, value in options.items()}
-    prices = planted.market(leads)
-    run = planted.fit(prices, Hermes(identities=True) if options else "mlp", **SHORT | fields)
-    return run, planted.industry_correlation(planted.scores_of(run, prices), prices)
+LEADS = lead_lag.leads(0)
 
 
 def test_it_nears_a_regression_and_beats_the_mlp_and_its_own_ablation():
-    prices, (run, found) = planted.market(planted.MIXED), trained(planted.MIXED, **ONE_SCALE)
-    plain = planted.regression(prices, planted.scores_of(run, prices).index)
-    assert found > 0.85 * planted.industry_correlation(plain, prices) > 0.15
+    found = lead_lag.measure(0, **SHORT)
+    assert found["whole"] > 0.85 * found["reference"] > 0.15
     # One such correlation has a standard error of about 0.025.
-    assert found > trained(planted.MIXED)[1] + 0.1
-    assert found > trained(planted.MIXED, **ONE_SCALE, lead_lag=False)[1] + 0.1
+    assert found["whole"] > max(found["ablated"], found["mlp"]) + 0.1
 
 
 def test_the_report_names_the_true_pairs_and_their_members():
-    learnt = trained(planted.MIXED, **ONE_SCALE)[0].report().rpartition("What the model learnt")[2]
+    run = industries.fit(LEADS, 0, Hermes(), **SHORT)
+    learnt = run.report().rpartition("What the model learnt")[2]
     text = re.sub(r"<[^>]*>|\s", "", learnt.replace("</td>", "|").replace("</th>", "|"))
     named = re.findall(r"industry(\d)\|industry(\d)\|(\d)\|(-?)0\.\d+\|[^|]*\|SIM0(\d)", text)
     assert sorted(named) == sorted(
         (str(leader), str(follower), str(lag), "-" * (weight < 0), str(leader - 1))
-        for leader, follower, lag, weight in planted.MIXED
+        for leader, follower, lag, weight in LEADS
     )
 
 
 def test_scores_of_fewer_groups_still_follow_the_right_leaders():
-    run, prices = trained(planted.MIXED, **ONE_SCALE)[0], planted.market(planted.MIXED)
-    kept = prices.select([s for s in prices.symbols if prices.groups[s] != ("industry 1",)])
+    run, prices = industries.fit(LEADS, 0, Hermes(), **SHORT), industries.market(LEADS, 0)
+    gone = (f"industry {LEADS[0][1]}",)
+    kept = prices.select([s for s in prices.symbols if prices.groups[s] != gone])
     whole, fewer = (run.predict(p).set_index("symbol")["score"] for p in (prices, kept))
     assert whole.corr(fewer) > 0.95
 
@@ -80,7 +70,7 @@ def test_a_pair_needs_both_the_network_and_the_returns():
 
 
 def test_the_coarser_scales_hear_a_slow_lead():
-    def found(multi_scale):
-        return trained(planted.SLOW, strides=(1, 4), patches=(2, 2), multi_scale=multi_scale)[1]
-
-    assert found(True) > max(found(False), trained(planted.SLOW)[1]) + 0.05
+    # With the return as its only feature, it learns in a third of the epochs.
+    quick = SHORT | {"data.features": ("return_1",)}
+    found = time_scales.measure(0, ("whole", "ablated", "mlp"), **quick)
+    assert found["whole"] > max(found["ablated"], found["mlp"]) + 0.1

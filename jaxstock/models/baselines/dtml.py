@@ -13,7 +13,7 @@ from jaxstock.models.stock_attention import StockAttention, check_options
 
 
 class DTML(nn.Module):
-    """The live stocks' mean features stand in for the paper's market index.
+    """The mean features of the stocks that trade stand in for the paper's market index.
 
     Attributes:
         hidden: Width of a stock's context.

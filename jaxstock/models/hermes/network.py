@@ -11,10 +11,12 @@ from jaxstock.config import Config
 from jaxstock.config.fields import options
 from jaxstock.data.samples import Inputs
 from jaxstock.errors import require, require_positive
+from jaxstock.kernels.signed_attention import clear_links
 from jaxstock.models.baselines.mlp import MLP
-from jaxstock.models.hermes.identities import KnowingScale, ResidualFusion, Roster
+from jaxstock.models.hermes.identities import Market, Roster
+from jaxstock.models.hermes.literal import Fusion, Scale
 from jaxstock.models.hermes.pairs import pair_table
-from jaxstock.models.hermes.stages import Fusion, Groups, Mask, Scale, Window
+from jaxstock.models.hermes.stages import Groups, Mask, Window
 from jaxstock.models.market_gate import MarketGate
 from jaxstock.models.protocol import State
 
@@ -23,19 +25,21 @@ class Hermes(nn.Module):
     """The network of the paper's Figure 2.
 
     Attributes:
-        hidden: Channels per time step (the paper's d).
-        strides: Bars that each scale merges into one step.
-        patches: Each scale's lead-lag window, in its own steps.
-        width: Hidden units of the predictor's two MLPs.
-        multi_scale: False keeps only the first scale, and so no fusion.
-        fusion: False leaves out the Mahalanobis fusion between scales.
-        lead_lag: False leaves out the moving aggregation.
-        skip: False leaves out the path from a stock's own features to its score.
-        shortcut: That path also has an MLP on the newest bar's features. The paper's has none.
-        identities: Learn which group leads which, and at what lag, and keep the groups apart in
-            the fusion. False is the paper's literal form, which cannot.
-        lags: With identities, how far back a leader is heard, in each scale's own steps.
-        market_gate: Let the market's state turn each feature up or down, as in MASTER.
+        hidden: The number of channels that describe a stock at each time step (the paper's d).
+        strides: The time scales, each as the number of bars that are merged into one step.
+        patches: For each scale, the number of steps over which the paper's attention compares
+            industries. It is used only if `identities` is false.
+        width: The number of hidden units in each of the predictor's MLPs.
+        multi_scale: Read the window at several time scales. If false, only the first is used.
+        fusion: Let industries exchange information across scales (the Mahalanobis fusion).
+        lead_lag: Let each industry attend to the recent past of the others.
+        skip: Give a stock's own features a direct path to its score.
+        shortcut: Add an MLP on the newest bar's features to that direct path. The paper has none.
+        identities: Learn which industry leads which, and at what lag. If false, the network is the
+            paper's literal one, which cannot.
+        lags: With `identities`, the number of steps that each scale looks back. A window longer
+            than this many of the longest stride gives more.
+        market_gate: Let the state of the market turn each feature up or down, as in MASTER.
     """
 
     hidden: int = 8
@@ -47,18 +51,17 @@ class Hermes(nn.Module):
     lead_lag: bool = True
     skip: bool = True
     shortcut: bool = True
-    identities: bool = False
+    identities: bool = True
     lags: int = 4
     market_gate: bool = False
 
     defaults: ClassVar[dict[str, Any]] = {"data.window": 4, "rank": {"train.average_epochs": 4.0}}
+    before: ClassVar[dict[str, Any]] = {"identities": False}
 
     def __post_init__(self) -> None:
         defaults = dict(self.defaults)
         if self.identities:
-            # The neutral target leaves out most of the very moves that a leader foretells.
-            defaults["rank"] = {**defaults.get("rank", {}), "data.target": "zscore"}
-            defaults["data.window"] = max(self.lags * max(self.strides, default=1), 1)
+            defaults["data.window"] = max((1, *(self.lags * stride for stride in self.strides)))
         if self.market_gate:
             # Scaling each bar across its stocks would erase the market's state.
             defaults["data.scaling"] = "train"
@@ -67,32 +70,36 @@ class Hermes(nn.Module):
 
     def __call__(self, window: Window, mask: Mask, groups: Groups) -> Float[Array, " stocks"]:
         window = self.gate(window, mask) if self.market_gate else window
+        scores = (self.market if self.identities else self._literally)(window, mask, groups)
+        return scores + self.newest(window, mask, groups) if self.skip and self.shortcut else scores
+
+    def _literally(self, window: Window, mask: Mask, groups: Groups) -> Float[Array, " stocks"]:
         live = mask @ groups > 0
         views = [scale.encoder(window, mask, groups) for scale in self.scales]
         edges = [s.aggregate(view, live) for s, view in zip(self.scales, views, strict=True)]
         if self.fusion and self.multi_scale:
             edges = self.fuser(edges, live)
         stages = zip(self.scales, views, edges, strict=True)
-        scores = sum((scale.predict(view, e, groups) for scale, view, e in stages), jnp.zeros(()))
-        return scores + self.newest(window, mask, groups) if self.skip and self.shortcut else scores
+        return sum((scale.predict(view, e, groups) for scale, view, e in stages), jnp.zeros(()))
 
     def setup(self) -> None:
-        kept = list(zip(self.strides, self.patches, strict=True))[: None if self.multi_scale else 1]
-        shared = (self.hidden, self.width, self.lead_lag, self.skip)
+        strides, sizes = self.strides[: None if self.multi_scale else 1], (self.hidden, self.width)
+        parts = (self.lead_lag, self.fusion, self.skip)
+        self.market = Market(strides, self.lags, *sizes, *parts, self._roster())
         self.scales = [
-            KnowingScale(stride, self.lags, *shared, self._roster())
-            if self.identities
-            else Scale(stride, patch, *shared)
-            for stride, patch in kept
+            Scale(stride, patch, *sizes, self.lead_lag, self.skip)
+            for stride, patch in zip(strides, self.patches, strict=False)
         ]
-        self.fuser = ResidualFusion() if self.identities else Fusion()
+        self.fuser = Fusion()
         self.gate = MarketGate()
         self.newest = MLP((2 * self.width, self.width))
 
     @nn.nowrap
     def configure(self, config: Config, inputs: Inputs) -> "Hermes":
         require_positive(self, "model", "hidden", "width", "lags")
-        require(len(self.strides) == len(self.patches), "model.patches", "one number per stride")
+        paired = self.identities or len(self.strides) == len(self.patches)
+        require(paired, "model.patches", "one number per stride")
+        require(len(self.strides) > 0, "model.strides", "at least one number")
         require(min(self.strides + self.patches) > 0, "model.strides", "above 0, as must patches")
         longest = max(self.strides) if self.multi_scale else self.strides[0]
         require(inputs.window >= longest, "data.window", f"at least the longest stride, {longest}")
@@ -100,6 +107,12 @@ class Hermes(nn.Module):
             return self
         roster = Roster.of(inputs.group_names, inputs.trained_groups)
         return _WithRoster(**options(self)).clone(roster=roster)
+
+    @nn.nowrap
+    def unused(self) -> dict[str, str]:
+        if self.identities:
+            return {"patches": "only the paper's attention has them; see --model.identities"}
+        return {"lags": "the paper's attention knows no lags; see --model.identities"}
 
     @nn.nowrap
     def _roster(self) -> Roster | None:
@@ -117,8 +130,8 @@ class _WithRoster(Hermes):
 
     def explain(self, window: Window, mask: Mask, groups: Groups) -> dict[str, Array]:
         """Each scale's weights, [follower, lag, leader], under its stride."""
-        steps = {scale.stride: window.shape[1] // scale.stride for scale in self.scales}
-        return {str(s.stride): s.links(steps[s.stride], groups.shape[1]) for s in self.scales}
+        evidence = self.variables["params"]["market"]["links"]["evidence"]
+        return {str(s): clear_links(of) for s, of in zip(self.strides, evidence, strict=False)}
 
     @nn.nowrap
     def tables(self, learnt: State, inputs: Inputs) -> dict[str, pd.DataFrame]:

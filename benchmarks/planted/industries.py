@@ -1,30 +1,23 @@
 """Markets in which industries lead one another, and how well scores foresee the industries."""
 
+import functools
+
 import numpy as np
 import pandas as pd
 
 import jaxstock
 
 FEATURES = ("return_1", "traded_value_20")
-# Leader, follower, lag and weight. Unlike the usual leaders, these cannot be told by their volume.
-MIXED = ((6, 1, 1, -1.0), (2, 7, 2, 1.0), (3, 8, 3, 1.0), (5, 4, 3, -1.0))
-# One follower is a bar late. The others take up their leaders' news over four bars, weeks later.
-SLOW = (
-    (6, 1, 1, -1.0),
-    *((2, 7, lag, 0.5) for lag in range(5, 9)),
-    *((3, 8, lag, 0.5) for lag in range(9, 13)),
-    *((5, 4, lag, -0.5) for lag in range(13, 17)),
-)
 
 
-def market(leads=None, seed=0, signal=3.0):
-    return jaxstock.simulate(96, 1200, 8, signal, seed, leads=leads)
+def market(leads, seed):
+    return jaxstock.simulate(96, 1200, 8, signal=3, seed=seed, leads=leads)
 
 
-def fit(prices, model, **fields):
-    """Every model gets the target that keeps the industries' moves."""
-    fields = {"data.features": FEATURES, "data.target": "zscore"} | fields
-    return jaxstock.fit(prices, model, quiet=True, **fields)
+@functools.cache
+def fit(leads, seed, model, **fields):
+    fields = {"data.features": FEATURES, "train.seed": seed} | fields
+    return jaxstock.fit(market(leads, seed), model, quiet=True, **fields)
 
 
 def industry_means(values, prices):
@@ -55,3 +48,9 @@ def regression(prices, dates, lags=3):
     seen = past.index[past.index < dates[0]]
     slopes = np.linalg.lstsq(past.loc[seen], returns.shift(-1).loc[seen], rcond=1e-8)[0]
     return pd.DataFrame(past.loc[dates].to_numpy() @ slopes, dates, returns.columns)
+
+
+def skill(leads, seed, model, **fields):
+    """The industry correlation of a model's scores in the test period."""
+    prices = market(leads, seed)
+    return industry_correlation(scores_of(fit(leads, seed, model, **fields), prices), prices)
