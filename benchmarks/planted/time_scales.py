@@ -28,5 +28,7 @@ MODELS = {
 }
 
 
-def measure(seed: int = 0, names: tuple[str, ...] = tuple(MODELS), **fields: object) -> dict[str, float]:
+def measure(
+    seed: int = 0, names: tuple[str, ...] = tuple(MODELS), **fields: object
+) -> dict[str, float]:
     return {name: industries.skill(LEADS, seed, MODELS[name], **fields) for name in names}
