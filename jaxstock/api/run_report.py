@@ -50,9 +50,10 @@ def set_up(config: Resolved, panel: Panel, fitted: Preparation, health: Sequence
         + f" Refitted {config.walk.folds} times, {config.walk.mode}." * (config.walk.folds > 1),
         f"Features ({len(fitted.features)}): {listing(fitted.features, 6)}."
         + f" Not used: {listing(unused)}; add them with --data.features." * bool(unused),
-        f"Groups: {len(groups)}, "
-        + ("clustered from training-period returns." if fitted.clustered else "as given."),
     ]
+    if groups:
+        source = "clustered from training-period returns" if fitted.clustered else "as given"
+        lines.append(f"Groups: {len(groups)}, {source}.")
     if getattr(config.model, "prices_only", False):
         lines[3:] = ["The model reads only the closing prices. The baselines also read features."]
     if panel.members is not None:
