@@ -12,6 +12,7 @@ from tests.markets import FEATURES, market
 PANEL = market(stocks=20, bars=320)
 SETTINGS = {"quiet": True, "data.features": FEATURES}
 CAPITAL = 1e9
+NOW = pd.Timestamp("2024-05-15 09:00")
 
 
 @pytest.mark.parametrize(
@@ -42,13 +43,12 @@ def test_orders_fed_back_as_holdings_follow_the_backtest(rules):
 
 
 def ending(days_ago):
-    dates = pd.date_range(
-        end=pd.Timestamp.now().normalize() - pd.Timedelta(days=days_ago), periods=320
-    )
+    dates = pd.date_range(end=NOW.normalize() - pd.Timedelta(days=days_ago), periods=320)
     return dataclasses.replace(PANEL, dates=dates, simulated=False)
 
 
-def test_a_feed_that_missed_its_updates_stops_and_old_history_is_named_as_such():
+def test_a_feed_that_missed_its_updates_stops_and_old_history_is_named_as_such(monkeypatch):
+    monkeypatch.setattr(pd.Timestamp, "now", lambda: NOW)
     fresh, stale, old = (jaxstock.fit(ending(n), "ridge", **SETTINGS) for n in (1, 20, 900))
     assert "past bar" not in " ".join(fresh.orders().attrs["notes"])
     assert "past bar" in " ".join(old.orders().attrs["notes"])

@@ -5,7 +5,9 @@ import csv
 import gzip
 import io
 import os
+import re
 import zipfile
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -123,19 +125,34 @@ def write_text(random, panel):
             return {f"{month}.csv": long(part, order) for month, part in months}, FIELDS
 
 
-def write_any(random, panel):
-    """One file's content, and the fields that it holds."""
-    kind, out = pick(random, ["text"] * 10 + ["parquet", "excel"]), io.BytesIO()
-    if kind != "text":
-        getattr(panel.to_frame(), f"to_{kind}")(out, index=False)
-        return out.getvalue(), FIELDS
-    files, fields = write_text(random, panel)
-    if "p.csv" in files:
-        return pick(random, [bytes, bytes, gzip.compress])(files["p.csv"]), fields
+def zipped(files, compression=zipfile.ZIP_STORED):
+    """An archive whose bytes do not depend on the clock, so that the same ones get damaged."""
+    out = io.BytesIO()
     with zipfile.ZipFile(out, "w") as archive:
         for name, content in files.items():
-            archive.writestr(name, content)
-    return out.getvalue(), fields
+            archive.writestr(zipfile.ZipInfo(name), content, compression)
+    return out.getvalue()
+
+
+def workbook(frame):
+    frame.to_excel(out := io.BytesIO(), index=False)
+    with zipfile.ZipFile(out) as book:
+        files = {name: book.read(name) for name in book.namelist()}
+    about = "docProps/core.xml"
+    files[about] = re.sub(rb"\d{4}-[\d-]+T[\d:]+", b"2020-01-01T00:00:00", files[about])
+    return zipped(files, zipfile.ZIP_DEFLATED)
+
+
+def write_any(random, panel):
+    """One file's content, and the fields that it holds."""
+    kind = pick(random, ["text"] * 10 + ["parquet", "excel"])
+    if kind != "text":
+        frame = panel.to_frame()
+        return workbook(frame) if kind == "excel" else frame.to_parquet(index=False), FIELDS
+    files, fields = write_text(random, panel)
+    if "p.csv" in files:
+        return pick(random, [bytes, bytes, partial(gzip.compress, mtime=0)])(files["p.csv"]), fields
+    return zipped(files), fields
 
 
 def damage(random, content):
