@@ -1,8 +1,8 @@
 """The manual: its examples run, its generated parts are current, and its links lead somewhere.
 
 Examples run on a small simulated market, with tiny networks and no charts. A command that needs a
-download or another machine is only parsed, and its settings resolved. On the models' own pages, a
-command ends where its network would be compiled: tests/models/test_contract.py trains each of them.
+download or another machine is only parsed, and its settings resolved. On the pages of the models
+and their tasks, a command ends where its network would be compiled: the contract test trains each.
 """
 
 import dataclasses
@@ -34,7 +34,7 @@ PAGES = {
 DOWNLOADED = {name for name, data in DATASETS.items() if data.sources}
 SHORT = {"train.epochs": 1, "train.steps": 2, "train.refit_epochs": 0}
 
-pytestmark = pytest.mark.xdist_group("docs")
+pytestmark = pytest.mark.usefixtures("no_charts")
 
 
 def blocks(page, *languages):
@@ -56,7 +56,6 @@ def make_quick(patch):
         return {**usual(config), **SHORT, **features}
 
     patch.setattr(settings, "_data_set_defaults", defaults)
-    patch.setattr("jaxstock.report.page._image", lambda chart: {"svg": "", "wide": False})
     small = dataclasses.replace(DATASETS["demo"], parse=lambda: PRICES)
     for name in ("demo", *DOWNLOADED):
         patch.setitem(DATASETS, name, small)
@@ -112,7 +111,7 @@ def test_the_shell_examples_run(page, working_folder, monkeypatch, capsys):
         return arguments, override(config, small_settings(name) | SHORT if name in NETWORKS else {})
 
     monkeypatch.setattr(flags, "parse_config", parse_and_shrink)
-    if page.startswith("docs/models/"):
+    if page.startswith(("docs/models/", "docs/direction", "docs/forecast")):
         monkeypatch.setattr("jaxstock.pipeline.fitters.NetworkFitter.fit", stop)
     never_written = set()
     for words in commands(page):

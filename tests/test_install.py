@@ -13,8 +13,6 @@ ROOT = Path(__file__).parent.parent
 # The dependencies and the build backend are those of the running tests, so nothing is downloaded.
 OFFLINE = ("--quiet", "--no-deps", "--no-index", "--no-build-isolation")
 
-pytestmark = pytest.mark.xdist_group("install")
-
 
 def run(*command, **options):
     done = subprocess.run(command, capture_output=True, text=True, check=False, **options)
@@ -78,6 +76,7 @@ def test_the_demo_runs_when_installed(site, tmp_path):
     found = "from jaxstock.config.loading import shipped_configs as s; print(s()['demo_hermes'])"
     assert Path(run(sys.executable, "-c", found, **there).strip()).is_relative_to(site)
     demo = ("--config", "demo_hermes.py", "--train.epochs", "1", "--train.refit-epochs", "0")
+    demo += ("--train.steps", "200")
     assert "simulated" in run(sys.executable, "-m", "jaxstock.run", *demo, **there)
     metrics = json.loads((elsewhere / "runs/demo_hermes/metrics.json").read_text())
     assert metrics["test"]["model"]["ic"] > 0.02

@@ -9,6 +9,8 @@ from pathlib import Path
 
 import pytest
 
+pytestmark = pytest.mark.usefixtures("no_charts")
+
 ROOT = Path(__file__).parent.parent
 NOTEBOOKS = {
     path.stem: [c for c in json.loads(path.read_bytes())["cells"] if c["cell_type"] == "code"]
@@ -34,7 +36,6 @@ OUTCOMES = {
 @pytest.mark.parametrize("name", NOTEBOOKS)
 def test_a_notebook_runs(name, tmp_path, monkeypatch):
     monkeypatch.setenv("JAXSTOCK_SMALL", "1")
-    monkeypatch.setattr("jaxstock.report.page._image", lambda chart: {"svg": "", "wide": False})
     monkeypatch.chdir(tmp_path)
     variables = {}
     for cell in NOTEBOOKS[name]:

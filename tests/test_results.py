@@ -18,6 +18,8 @@ from results.published import PUBLISHED
 from results.recipes import planned, recipe_of
 from results.summary import Summary
 
+pytestmark = pytest.mark.usefixtures("no_charts")
+
 STORED = Path(__file__).parent / "runs" / "format_1"
 COSTS = {"flat": {"cost_bps": 0}, "estimated": {"costs": "estimated"}}
 

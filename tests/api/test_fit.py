@@ -13,7 +13,7 @@ import pytest
 
 import jaxstock
 from jaxstock import JaxstockError
-from tests.markets import QUICK, altered_after, market, scores_until
+from tests.markets import FEATURES, QUICK, SMALL, altered_after, market, scores_until
 
 PANEL = market()
 
@@ -75,7 +75,8 @@ def test_a_run_killed_in_another_process_and_resumed_ends_like_an_unbroken_one(t
 
     PANEL.to_frame().to_csv(tmp_path / "prices.csv", index=False)
     flags = ["run", "--model", "mlp", "--data.path", str(tmp_path / "prices.csv"), "--seeds", "2"]
-    flags += ["--train.epochs", "3", "--train.rate-decay", "0.5", "--out"]
+    flags += ["--data.features", *FEATURES, "--train.epochs", "3", "--train.rate-decay", "0.5"]
+    flags += ["--out"]
     broken, whole = tmp_path / "broken", tmp_path / "whole"
     assert subprocess.run([sys.executable, "-c", KILLED, *flags, broken], check=False).returncode
     with pytest.raises(JaxstockError, match="has not finished"):
@@ -84,7 +85,7 @@ def test_a_run_killed_in_another_process_and_resumed_ends_like_an_unbroken_one(t
     trained = [
         line.split(":")[0] for line in capsys.readouterr().err.splitlines() if "epoch" in line
     ]
-    assert trained == ["seed 1, epoch  2", "seed 1, epoch  3"]
+    assert trained == ["seed 0, epoch  3", "seed 1, epoch  2", "seed 1, epoch  3"]
     assert main([*flags, str(whole)]) == 0
     resumed, unbroken = jaxstock.load(broken), jaxstock.load(whole)
     pd.testing.assert_frame_equal(resumed.predictions, unbroken.predictions, check_exact=True)
@@ -148,9 +149,10 @@ def test_blank_cells_flat_prices_and_zero_volume_train_to_a_finite_loss(loss):
         values[50:60] = 10.0
     fields["volume"][:] = 0
     fields["open"][::2] = np.nan
-    model = {"model.hidden": 2, "model.strides": (1, 2), "model.patches": (2, 2)}
     panel = dataclasses.replace(PANEL, fields=fields)
-    run = jaxstock.fit(panel, "hermes", quiet=True, train={"epochs": 1, "loss": loss}, **model)
+    run = jaxstock.fit(
+        panel, "hermes", quiet=True, train={"epochs": 1, "loss": loss}, **SMALL["hermes"]
+    )
     assert np.isfinite(run.history["loss"]).all() and np.isfinite(run.predictions["score"]).all()
 
 

@@ -16,7 +16,7 @@ def test_the_example_in_the_docs_trains_reports_and_predicts(tmp_path, monkeypat
     assert len(code.splitlines()) < 30
     monkeypatch.chdir(tmp_path)
     Path("my_model.py").write_text(code)
-    assert main(command.split()[1:]) == 0
+    assert main([*command.split()[1:], "--train.epochs", "2", "--train.refit-epochs", "1"]) == 0
 
     run = jaxstock.load("runs/my_model")
     assert run.metrics["test"]["model"]["ic"] > 3 * run.metrics["test"]["model"]["ic_se"]

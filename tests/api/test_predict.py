@@ -9,6 +9,8 @@ from jaxstock import JaxstockError
 from jaxstock.cli.main import main
 from tests.markets import market
 
+pytestmark = pytest.mark.usefixtures("no_charts")
+
 PANEL = market(bars=700)
 ALIVE = [s for s, alive in zip(PANEL.symbols, PANEL.present[-1], strict=True) if alive]
 

@@ -21,6 +21,8 @@ from jaxstock.data.futures.simulate import simulate_futures
 from jaxstock.errors import JaxstockError
 from jaxstock.models.registry import MODELS
 
+pytestmark = pytest.mark.usefixtures("no_charts")
+
 SOURCE = Path(jaxstock.__file__).parent
 NUMBERS = ("0", "-1", "1", "0.5", "1e-300", "1e29", "1e400", "nan", "inf", "9" * 20)
 TEXTS = ("", " ", ".", "word", "a=b", "close=99", "%", "*", "[", "é\udcff", "x" * 300)
@@ -130,7 +132,6 @@ def confined(files, monkeypatch):
     step = "stepper.compile_to_fit" if EVERY_VALUE else "loop.make_stepper"
     monkeypatch.setattr(f"jaxstock.training.{step}", traced)
     monkeypatch.setattr("jaxstock.training.hosts._connect", alone)
-    monkeypatch.setattr("jaxstock.report.page._image", lambda chart: {"svg": "", "wide": False})
     monkeypatch.chdir(files)
 
 

@@ -6,6 +6,8 @@ import jaxstock
 from jaxstock.cli.main import main
 from jaxstock.report import scores
 
+pytestmark = pytest.mark.usefixtures("no_charts")
+
 FIELDS = {
     "reversal": {},
     "logistic": {},
@@ -18,7 +20,6 @@ FIELDS = {
 
 @pytest.mark.parametrize("model", FIELDS)
 def test_each_of_forty_symbols_has_one_row(model, tmp_path, capsys, monkeypatch):
-    monkeypatch.setattr("jaxstock.report.page._image", lambda chart: {"svg": "", "wide": False})
     prices = jaxstock.simulate(stocks=48, bars=120)
     quick = {"data.features": ["return_1"], "data.window": 4, **FIELDS[model]}
     scored = jaxstock.fit(prices, model, out=tmp_path, quiet=True, **quick).predict()

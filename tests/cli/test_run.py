@@ -1,3 +1,4 @@
+import shutil
 import subprocess
 import sys
 
@@ -10,16 +11,22 @@ from jaxstock.pipeline.settings import resolve
 from tests.markets import market
 
 
-@pytest.fixture
-def files(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
+@pytest.fixture(scope="module")
+def originals(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("files")
     frame = market().to_frame()
-    frame.to_csv("prices.csv", index=False)
-    frame[["date", "symbol", "volume"]].to_csv("volumes.csv", index=False)
-    frame[frame["symbol"] < "SIM02"].to_csv("two.csv", index=False)
-    frame[frame["date"] < "2018-01-10"].to_csv("short.csv", index=False)
-    (tmp_path / "broken.py").write_text("def get_config():\n    return 1 / 0\n")
-    return tmp_path
+    frame.to_csv(folder / "prices.csv", index=False)
+    frame[["date", "symbol", "volume"]].to_csv(folder / "volumes.csv", index=False)
+    frame[frame["symbol"] < "SIM02"].to_csv(folder / "two.csv", index=False)
+    frame[frame["date"] < "2018-01-10"].to_csv(folder / "short.csv", index=False)
+    (folder / "broken.py").write_text("def get_config():\n    return 1 / 0\n")
+    return folder
+
+
+@pytest.fixture
+def files(originals, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    return shutil.copytree(originals, tmp_path, dirs_exist_ok=True)
 
 
 @pytest.mark.parametrize(

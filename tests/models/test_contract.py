@@ -13,7 +13,8 @@ import jaxstock
 from jaxstock.data.inputs.preparation import make_inputs
 from jaxstock.models.registry import MODELS
 from jaxstock.pipeline.folds import fitter_of
-from jaxstock.pipeline.settings import has_network, resolve
+from jaxstock.pipeline.settings import configure, has_network, resolve
+from jaxstock.training import stepper
 from tests.markets import altered_after, each, market, scores_until, small_settings
 
 # These two ignore the data by definition.
@@ -35,6 +36,13 @@ def prices():
     return dataclasses.replace(panel, fields={"close": np.where(panel.present, level, np.nan)})
 
 
+def fit(name, panel):
+    """Two short epochs, and one of refit for a model that has any."""
+    fields = small_settings(name) | {"train.epochs": 2, "train.steps": 40}
+    refit = min(resolve(configure(name, **fields)).train.refit_epochs, 1)
+    return jaxstock.fit(panel, name, seeds=2, quiet=True, train={"refit_epochs": refit}, **fields)
+
+
 class Compilations(logging.Handler):
     def __init__(self):
         super().__init__()
@@ -45,18 +53,26 @@ class Compilations(logging.Handler):
             self.names.append(record.getMessage().split()[1])
 
 
+# Each model's programs, beside all that decided them.
+PROGRAMS = {}
+
+
 @functools.cache
 def trained(name):
-    """The run, and the programs that were compiled for it."""
+    """The run, and the names of the programs that were compiled for it."""
     if name == "lightgbm":
         pytest.importorskip("lightgbm")
-    log, logger = Compilations(), logging.getLogger("jax")
+    log, logger, compiled = Compilations(), logging.getLogger("jax"), stepper._compiled
+
+    def noted(job):
+        PROGRAMS[name] = vars(job), compiled(job)
+        return PROGRAMS[name][1]
+
     logger.addHandler(log)
     try:
-        with jax.log_compiles():
-            return jaxstock.fit(
-                prices(), name, seeds=2, quiet=True, **small_settings(name)
-            ), log.names
+        with jax.log_compiles(), pytest.MonkeyPatch.context() as patch:
+            patch.setattr(stepper, "_compiled", noted)
+            return fit(name, prices()), log.names
     finally:
         logger.removeHandler(log)
 
@@ -74,12 +90,16 @@ def test_finds_a_planted_signal(name):
 
 
 @each(MODELS)
-def test_later_prices_and_delistings_change_no_score(name):
+def test_later_prices_and_delistings_change_no_score(name, monkeypatch):
+    def as_before(job):
+        decided_by, programs = PROGRAMS[name]
+        assert vars(job) == decided_by
+        return programs
+
     run, _ = trained(name)
+    monkeypatch.setattr(stepper, "_compiled", as_before)
     row = len(prices().dates) - 40
-    again = jaxstock.fit(
-        altered_after(prices(), row), name, seeds=2, quiet=True, **small_settings(name)
-    )
+    again = fit(name, altered_after(prices(), row))
     before, after = (scores_until(r, prices().dates[row]) for r in (run, again))
     assert (before["split"] == "test").any()
     # BLAS may round the last digit differently when the number of later rows changes.
@@ -129,9 +149,9 @@ def test_gives_its_stored_scores_after_saving_and_loading(name, tmp_path):
 
 
 @each(MODELS)
-def test_compiles_once_for_all_seeds_and_epochs(name):
+def test_compiles_once_for_all_seeds_and_epochs_and_the_refit(name):
     run, compiled = trained(name)
-    expected = has_network(run.config.model) * (1 + bool(run.config.train.refit_epochs))
+    expected = has_network(run.config.model)
     assert compiled.count("jit(epoch)") == compiled.count("jit(start)") == expected
     # One program for the scores, and one more for a model that explains itself.
     assert compiled.count("jit(_chunk)") <= 1 + hasattr(run.config.model, "explain")

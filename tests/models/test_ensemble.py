@@ -10,6 +10,8 @@ from jaxstock.models.ensemble import blend
 from jaxstock.pipeline.settings import configure, resolve
 from tests.markets import QUICK, market
 
+pytestmark = pytest.mark.usefixtures("no_charts")
+
 
 class Linear(nn.Module):
     @nn.compact

@@ -31,6 +31,8 @@ from jaxstock.pipeline.settings import configure
 from tests.data.minutes import minutes
 from tests.markets import FEATURES, market
 
+pytestmark = pytest.mark.usefixtures("no_charts")
+
 pytest.importorskip("skops")
 
 PRICES = market(stocks=12, bars=200)
@@ -62,11 +64,6 @@ def get_config():
 
 def fit(model, prices=PRICES, **fields):
     return jaxstock.fit(prices, model, quiet=True, **{"data.features": FEATURES} | fields)
-
-
-@pytest.fixture(autouse=True)
-def no_charts(monkeypatch):
-    monkeypatch.setattr("jaxstock.report.page._image", lambda chart: {"svg": "", "wide": False})
 
 
 @pytest.fixture

@@ -4,6 +4,8 @@ import pytest
 import jaxstock
 from tests.markets import FEATURES, market
 
+pytestmark = pytest.mark.usefixtures("no_charts")
+
 PANEL = market(stocks=12, bars=160)
 SETTINGS = {"quiet": True, "data.features": FEATURES}
 

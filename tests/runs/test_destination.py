@@ -1,5 +1,6 @@
 """No command loses a result, or writes over what it reads."""
 
+import shutil
 import subprocess
 import sys
 from dataclasses import dataclass
@@ -13,6 +14,8 @@ from jaxstock.models.baselines.ridge import Ridge
 from jaxstock.runs import destination
 from jaxstock.runs.folder_format import RUN
 from tests.markets import FEATURES, market
+
+pytestmark = pytest.mark.usefixtures("no_charts")
 
 PANEL = market(stocks=8, bars=120)
 SETTINGS = {"quiet": True, "data.features": FEATURES}
@@ -28,11 +31,17 @@ def contents(folder):
     return {p.relative_to(folder): p.read_bytes() for p in folder.rglob("*") if p.is_file()}
 
 
+@pytest.fixture(scope="module")
+def original(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("original")
+    jaxstock.fit(PANEL, "ridge", out=folder, **SETTINGS)
+    (folder / "notes.txt").write_text("mine")
+    return folder
+
+
 @pytest.fixture
-def folder(tmp_path):
-    jaxstock.fit(PANEL, "ridge", out=tmp_path / "run", **SETTINGS)
-    (tmp_path / "run" / "notes.txt").write_text("mine")
-    return tmp_path / "run"
+def folder(original, tmp_path):
+    return shutil.copytree(original, tmp_path / "run")
 
 
 def test_an_overwrite_that_fails_leaves_the_old_run_as_it_was(folder):

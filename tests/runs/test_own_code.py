@@ -11,6 +11,8 @@ from jaxstock import JaxstockError
 from jaxstock.cli.main import main
 from tests.markets import market
 
+pytestmark = pytest.mark.usefixtures("no_charts")
+
 PANEL = market(stocks=8, bars=160)
 CONFIG = """
 import pathlib

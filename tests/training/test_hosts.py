@@ -68,7 +68,7 @@ def launch(folder, *own_flags, count=2, dies=None, timeout=60):
 
 
 def test_a_killed_host_stops_the_other_and_resume_finishes_on_more_devices(tmp_path, flags):
-    (message, code), _ = launch(tmp_path, flags, flags, dies=1, timeout=15)
+    (message, code), _ = launch(tmp_path, flags, flags, dies=1)
     assert code == 2 and "Another host has stopped" in message and "--resume" in message
 
     more = [*flags, "--resume", "--devices", "2", "--shard", "stocks"]

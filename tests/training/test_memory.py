@@ -6,6 +6,8 @@ from jaxstock import JaxstockError
 from jaxstock.training import memory
 from tests.markets import QUICK, market
 
+pytestmark = pytest.mark.usefixtures("no_charts")
+
 
 def test_a_model_too_large_for_the_machine_is_refused_before_it_is_allocated():
     with pytest.raises(JaxstockError, match=r"needs [\d,.]+ GiB.*--train.stocks"):

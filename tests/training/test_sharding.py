@@ -4,6 +4,7 @@ import functools
 
 import chex
 import jax
+import jax.numpy as jnp
 import numpy as np
 import pytest
 
@@ -34,11 +35,42 @@ def prepared(name, **fields):
     return config, make_samples(config, panel, plan(config, panel)[0])[1]
 
 
+def program_of(name, **fields):
+    config, samples = prepared(name, **fields)
+    layout = layout_of(config)
+    network = fitter_of(config).configured(samples.inputs)
+    targets = samples.labels.targets
+    feed = make_feed(samples.inputs, slice(None), layout, targets, config.train.precision)
+    return make_program(network, config, layout), layout, feed
+
+
+@functools.cache
+def first_states(name):
+    """Both seeds' states before training, stacked."""
+    program, _, feed = program_of(name)
+    start = jax.jit(program.start)
+    return jax.tree.map(lambda *parts: np.stack(parts), start(0, feed), start(1, feed))
+
+
 @functools.cache
 def trained(name, **fields):
-    """Each epoch's loss, and each seed's validation scores."""
+    """Each epoch's loss, and each seed's validation scores.
+
+    Drawing the first weights is a third of what a run compiles. A network sees other arrays there
+    only when its stocks are split, so its other runs share one draw. The MLP always makes its own.
+    """
     config, samples = prepared(name, **fields)
-    states, history = fitter_of(config).fit(samples)
+
+    def already_drawn(*given):
+        drawn = first_states(name)
+        return make_program(*given)._replace(
+            start=lambda seed, feed: jax.tree.map(lambda x: jnp.asarray(x)[seed], drawn)
+        )
+
+    with pytest.MonkeyPatch.context() as patch:
+        if name != "mlp" and fields.get("shard") != "stocks":
+            patch.setattr("jaxstock.training.stepper.make_program", already_drawn)
+        states, history = fitter_of(config).fit(samples)
     rows = rows_of(samples.valid)
     scores = [seed["score"] for seed in score(fitter_of(config), states, samples.inputs, rows)[1]]
     return np.array([record["loss"] for record in history]), np.array(scores)
@@ -82,12 +114,7 @@ def test_bfloat16_comes_near_float32(name):
 
 def epoch_of(name, **fields):
     """The jitted epoch, and the shapes of its arguments."""
-    config, samples = prepared(name, **fields)
-    layout = layout_of(config)
-    network = fitter_of(config).configured(samples.inputs)
-    targets = samples.labels.targets
-    feed = make_feed(samples.inputs, slice(None), layout, targets, config.train.precision)
-    program = make_program(network, config, layout)
+    program, layout, feed = program_of(name, **fields)
     own = (jax.eval_shape(program.start, 0, feed), np.zeros((3, 3), np.int32))
     lanes = layout.parts("seeds")
     own = jax.tree.map(lambda x: jax.ShapeDtypeStruct((lanes, *x.shape), x.dtype), own)
