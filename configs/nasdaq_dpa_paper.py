@@ -1,4 +1,4 @@
-"""DPA-STIFormer on NASDAQ at its paper's size, but without the leak in the features.
+"""The paper's own DPA-STIFormer on NASDAQ, at its size, but without the leak in the features.
 
     jaxstock run --config nasdaq_dpa_paper.py
 
@@ -12,7 +12,7 @@ from jaxstock.models.dpa import DPA
 
 def get_config() -> Config:
     return Config(
-        model=DPA(hidden=256, heads=4),
+        model=DPA(hidden=256, heads=4, tokens=0, own_maps=False, similarity=False, shortcut=False),
         data=DataConfig(name="nasdaq", features=("published",), window=30, target="zscore"),
         train=TrainConfig(
             epochs=30,

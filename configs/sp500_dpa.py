@@ -2,7 +2,7 @@
 
     jaxstock run --config sp500_dpa.py
 
-The prices are downloaded on first use. Each of the five seeds takes a few minutes on two cores;
+The prices are downloaded on first use. Each of the two seeds takes a few minutes on two cores;
 docs/results.md says what to expect.
 """
 
@@ -10,5 +10,5 @@ from jaxstock import Config, DataConfig, TrainConfig
 
 
 def get_config() -> Config:
-    # On NASDAQ and NYSE the validation IC stops rising by the third epoch.
-    return Config(model="dpa", seeds=5, data=DataConfig(name="sp500"), train=TrainConfig(epochs=3))
+    # On NASDAQ the validation IC of the MLP stops rising by the eighth epoch.
+    return Config(model="dpa", seeds=2, data=DataConfig(name="sp500"), train=TrainConfig(epochs=8))

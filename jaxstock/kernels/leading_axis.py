@@ -1,118 +1,93 @@
-"""Layers along the first axis of an array whose last axis is the stocks.
+"""Sums and broadcasts along the leading axes of arrays whose last axis is the stocks.
 
 XLA's CPU backend joins a reduction to the operations that feed it, and then stores each of their
 broadcasts in full. A short sum that is written out term by term stays in one vectorised pass. The
-backward passes are by hand because autodiff would turn every broadcast into a reduction again.
+backward pass is by hand because autodiff would turn every broadcast into a reduction again.
 """
 
 import functools
+import math
+from collections.abc import Callable
+from typing import Any
 
 import jax
 import jax.numpy as jnp
-from jaxtyping import Array, Float
+import numpy as np
+from jaxtyping import Array
 
 from jaxstock.kernels.forms import tuned
 from jaxstock.kernels.xla_barriers import fenced
 
-Rows = Float[Array, "rows ..."]
-Columns = Float[Array, "..."]
+Shape = tuple[int, ...]
 
 # Longer sums are left to XLA: written out, they would take long to compile.
-_LONGEST = 64
+LONGEST = 64
 
 
-@fenced
-def _total(values: Rows) -> Columns:
-    if len(values) > _LONGEST:
-        return values.sum(axis=0)
-    return functools.reduce(jnp.add, jnp.unstack(values))
+def _plain(*given: Any) -> Array:
+    *factors, shape = given
+    product = functools.reduce(jnp.multiply, factors)
+    return jnp.broadcast_to(product.sum(_axes(product.shape, shape), keepdims=True), shape)
 
 
-@fenced
-def _highest(values: Rows) -> Columns:
-    if len(values) > _LONGEST:
-        return values.max(axis=0)
-    return functools.reduce(jnp.maximum, jnp.unstack(values))
+def _axes(whole: Shape, shape: Shape) -> Shape:
+    return tuple(axis for axis, size in enumerate(shape) if size < whole[axis])
 
 
-@fenced
-def _inner(left: Rows, right: Rows) -> Columns:
-    if len(left) > _LONGEST:
-        return (left * right).sum(axis=0)
-    return functools.reduce(jnp.add, map(jnp.multiply, jnp.unstack(left), jnp.unstack(right)))
+def _written_out(join: Callable[[Array, Array], Array], axes: Shape, *factors: Array) -> Array:
+    whole = np.broadcast_shapes(*(x.shape for x in factors))
+
+    def term(place: Shape) -> Array:
+        parts = list(factors)
+        for axis, index in zip(axes, place, strict=True):
+            parts = [jax.lax.index_in_dim(x, index % x.shape[axis], axis) for x in parts]
+        return functools.reduce(jnp.multiply, parts)
+
+    return functools.reduce(join, map(term, np.ndindex(*(whole[axis] for axis in axes))))
 
 
-@fenced
-def _row_totals(values: Rows) -> Float[Array, " rows"]:
-    return values.reshape(len(values), -1).sum(axis=1)
+@functools.cache
+def _fenced_sum(axes: Shape, short: bool) -> Callable[..., Array]:
+    def total(*factors: Array) -> Array:
+        if short:
+            return _written_out(jnp.add, axes, *factors)
+        return functools.reduce(jnp.multiply, factors).sum(axes, keepdims=True)
+
+    return fenced(total)
 
 
-@tuned(lambda *pair: (_inner(*pair), pair), lambda pair, back: (pair[1] * back, pair[0] * back))
-def inner(left: Rows, right: Rows) -> Columns:
-    """For arrays of one shape."""
-    return (left * right).sum(axis=0)
+@functools.cache
+def _fenced_max(axes: Shape) -> Callable[..., Array]:
+    return fenced(lambda values: _written_out(jnp.maximum, axes, values))
 
 
-def _softmax(logits: Rows) -> tuple[Rows, Rows]:
-    wide = logits.astype(jnp.float32)
-    weights = jnp.exp(wide - _highest(wide))
-    output = (weights / _total(weights)).astype(logits.dtype)
-    return output, output
+def _forward(*given: Any) -> tuple[Array, list[Array]]:
+    *factors, shape = given
+    whole = np.broadcast_shapes(*(x.shape for x in factors))
+    if not (axes := _axes(whole, shape)):
+        return _plain(*given), factors
+    short = math.prod(whole[axis] for axis in axes) <= LONGEST and len(shape) - 1 not in axes
+    return jnp.broadcast_to(_fenced_sum(axes, short)(*factors), shape), factors
 
 
-@tuned(_softmax, lambda weights, back: (weights * (back - _inner(weights, back)),))
-def softmax(logits: Rows) -> Rows:
-    return jax.nn.softmax(logits, axis=0)
+def _backward(factors: list[Array], cotangent: Array, _: Shape) -> list[Array]:
+    return [
+        _forward(cotangent, *factors[:place], *factors[place + 1 :], factor.shape)[0]
+        for place, factor in enumerate(factors)
+    ]
 
 
-def _standardise(values: Rows, epsilon: float) -> tuple[Rows, tuple[Rows, Array]]:
-    wide = values.astype(jnp.float32)
-    centered = wide - _total(wide) / len(wide)
-    factor = jax.lax.rsqrt(_inner(centered, centered) / len(wide) + epsilon)
-    output = (centered * factor).astype(values.dtype)
-    return output, (output, factor)
+_summed = tuned(_forward, _backward, static=1)(_plain)
 
 
-def _standardise_backward(saved: tuple[Rows, Array], cotangent: Rows, _: float) -> tuple[Rows]:
-    output, factor = saved
-    shared = (_total(cotangent) + output * _inner(cotangent, output)) / len(output)
-    return (((cotangent - shared) * factor).astype(output.dtype),)
+@functools.partial(jax.jit, static_argnames="shape")
+def summed(*factors: Array, shape: Shape) -> Array:
+    """The product of arrays of one rank, summed or broadcast along each axis to this shape."""
+    return _summed(*factors, shape)
 
 
-@tuned(_standardise, _standardise_backward, static=1)
-def standardise(values: Rows, epsilon: float) -> Rows:
-    return (values - values.mean(axis=0)) * jax.lax.rsqrt(values.var(axis=0) + epsilon)
-
-
-@tuned(
-    lambda values, shape: (jax.lax.broadcast_in_dim(values, shape, (0,)), None),
-    lambda _, back, shape: (_row_totals(back),),
-    static=1,
-)
-def expand(values: Float[Array, " rows"], shape: tuple[int, ...]) -> Rows:
-    """An array of this shape, each of whose rows is filled with one of the values."""
-    return jax.lax.broadcast_in_dim(values, shape, (0,))
-
-
-def dense(kernel: Float[Array, "rows width"], values: Rows) -> Float[Array, "width ..."]:
-    """A linear map of each column, as one product of plain matrices."""
-    return (kernel.T @ values.reshape(len(values), -1)).reshape(-1, *values.shape[1:])
-
-
-def _product(left: Array, right: Array) -> Array:
-    if len(right) > _LONGEST:
-        return jnp.einsum("rin,icn->rcn", left, right)
-    return _inner(left.swapaxes(0, 1)[:, :, None], right[:, None])
-
-
-def _product_backward(saved: tuple[Array, Array], cotangent: Array) -> tuple[Array, Array]:
-    left, right = (x.swapaxes(0, 1) for x in saved)
-    return product(cotangent, right), product(left, cotangent)
-
-
-@tuned(lambda *pair: (_product(*pair), pair), _product_backward)
-def product(
-    left: Float[Array, "rows inner stocks"], right: Float[Array, "inner columns stocks"]
-) -> Float[Array, "rows columns stocks"]:
-    """A small matrix product for each stock."""
-    return jnp.einsum("rin,icn->rcn", left, right)
+def highest(values: Array, axes: Shape) -> Array:
+    """The maximum along these axes, which are kept."""
+    if math.prod(values.shape[axis] for axis in axes) > LONGEST:
+        return values.max(axes, keepdims=True)
+    return _fenced_max(axes)(values)

@@ -5,29 +5,28 @@ import jax.numpy as jnp
 import numpy as np
 import pytest
 
-from jaxstock.kernels import leading_axis
 from jaxstock.kernels.attention import attention, attention_plain
+from jaxstock.kernels.leading_axis import highest, summed
 from jaxstock.kernels.xla_barriers import fenced, transpose
 
 # Ours, the reference, and the arguments' shapes, where None is the length of the first axis.
 CASES = {
-    "inner": (leading_axis.inner, lambda a, b: (a * b).sum(0), [(None, 3), (None, 3)]),
-    "softmax": (leading_axis.softmax, lambda x: jax.nn.softmax(x, 0), [(None, 2, 3)]),
-    "standardise": (
-        lambda x: leading_axis.standardise(x, 1e-3),
-        lambda x: jax.nn.standardize(x, 0, epsilon=1e-3),
-        [(None, 3)],
+    "inner product": (
+        lambda a, b: summed(a, b, shape=(1, 3)),
+        lambda a, b: (a * b).sum(0, keepdims=True),
+        [(None, 3), (None, 3)],
     ),
-    "expand": (
-        lambda x: leading_axis.expand(x, (len(x), 2, 3)),
-        lambda x: x[:, None, None] * jnp.ones((2, 3)),
-        [(None,)],
+    "broadcast": (
+        lambda x: summed(x, shape=(len(x), 2, 3)),
+        lambda x: x * jnp.ones((2, 3)),
+        [(None, 1, 1)],
     ),
-    "product": (
-        leading_axis.product,
-        lambda a, b: jnp.einsum("rin,icn->rcn", a, b),
-        [(2, None, 3), (None, 4, 3)],
+    "matrix product": (
+        lambda a, b: summed(a, b, shape=(1, 2, 4, 3))[0],
+        lambda a, b: jnp.einsum("irn,icn->rcn", a[:, :, 0], b[:, 0]),
+        [(None, 2, 1, 3), (None, 1, 4, 3)],
     ),
+    "maximum": (lambda x: highest(x, (0,))[0], lambda x: x.max(0), [(None, 2, 3)]),
     "transpose": (
         lambda x: transpose(x, (2, 0, 1)),
         lambda x: x.transpose(2, 0, 1),
@@ -60,7 +59,7 @@ def test_value_and_gradients_match_the_plain_form(name, rows):
 
 @pytest.mark.skipif(jax.default_backend() != "cpu", reason="the fence is for CPUs")
 def test_xla_still_keeps_a_fenced_function_apart():
-    """If it stops, results stay the same, but DPA-STIFormer gets about ten times slower."""
+    """If it stops, results stay the same, but DPA-STIFormer gets several times slower."""
 
     def fusions(function):
         compiled = jax.jit(lambda x: function(2 * x) + 1).lower(np.ones(64, np.float32)).compile()
