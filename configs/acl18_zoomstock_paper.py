@@ -1,4 +1,4 @@
-"""ZoomStock on ACL18 by its paper's recipe.
+"""ZoomStock on ACL18 with its paper's settings.
 
     jaxstock run --config acl18_zoomstock_paper.py
 

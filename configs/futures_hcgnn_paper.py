@@ -1,4 +1,4 @@
-"""HCGNN on Chinese futures by its paper's recipe: squared error, and no lags, fade or averaging.
+"""HCGNN on Chinese futures with its paper's settings: squared error; no lags, fade or averaging.
 
     jaxstock run --config futures_hcgnn_paper.py
 

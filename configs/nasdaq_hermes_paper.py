@@ -1,4 +1,4 @@
-"""Hermes on NASDAQ by its paper's recipe, but for the leak in the features.
+"""Hermes on NASDAQ with its paper's settings, but without the leak in the features.
 
     jaxstock run --config nasdaq_hermes_paper.py
 

@@ -26,6 +26,13 @@ def test_the_columns_of_the_list_never_touch(capsys):
         assert [name, ", ".join(entry.tasks), entry.summary] in rows
 
 
+def test_the_list_and_the_models_options_use_no_private_word(capsys):
+    assert main(["list"]) == 0
+    texts = {"list": capsys.readouterr().out}
+    texts |= {name: help_of(f"run --model {name}", capsys) for name in MODELS}
+    assert not {name: found for name, text in texts.items() if (found := PRIVATE.findall(text))}
+
+
 @pytest.mark.parametrize("command", COMMANDS)
 def test_every_flag_is_explained_in_plain_sentences(command, capsys, monkeypatch):
     parsers: list[argparse.ArgumentParser] = []
