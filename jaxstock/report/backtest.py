@@ -89,10 +89,13 @@ def choice(backtest: Backtest) -> str:
     if rules.strategy != "optimised":
         return ""
     times = "" if rules.trade_aversion == 1 else f"{rules.trade_aversion:g} times "
-    text = f"A trade must be expected to earn {times}its cost in about {rules.holding_bars} bar(s)."
+    text = (
+        f"The strategy trades only where it expects to earn {times}the cost within about "
+        f"{rules.holding_bars} bar(s)."
+    )
     if not backtest.tried:
         return text
-    return f"{text} Of {backtest.tried} settings tried, that earned most after costs in validation."
+    return f"{text} Of {backtest.tried} such rules, that one earned most in the validation period."
 
 
 def _charts(backtests: Mapping[str, Backtest], market: pd.Series | None) -> list[Chart]:
