@@ -15,7 +15,7 @@ from jaxstock.data.download import Pieces, Source, fetch, github_file
 from jaxstock.errors import JaxstockError
 
 CONTENT = b"date,close\n2020-01-02,1\n" * 100
-PACKED = gzip.compress(CONTENT)
+PACKED = gzip.compress(CONTENT, mtime=0)
 SHA256 = hashlib.sha256(CONTENT).hexdigest()
 
 # path: (what is sent, the length that is announced)
