@@ -13,6 +13,7 @@ import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float
 
 from jaxstock.errors import require, require_positive
+from jaxstock.models.rows import Rows
 
 Window = Float[Array, "stocks window features"]
 Mask = Bool[Array, " stocks"]
@@ -22,18 +23,6 @@ States = Float[Array, "window hidden stocks"]
 Summary = Float[Array, "summary stocks"]
 
 _KERNEL_INIT = nn.initializers.lecun_normal(in_axis=1, out_axis=0)
-
-
-class Affine(nn.Module):
-    """A dense layer along the axis before the stocks."""
-
-    width: int
-
-    @nn.compact
-    def __call__(self, x: Float[Array, "window inputs stocks"]) -> States:
-        kernel = self.param("kernel", _KERNEL_INIT, (self.width, x.shape[-2]))
-        bias = self.param("bias", nn.initializers.zeros, (self.width, 1))
-        return jnp.broadcast_to(kernel, (len(x), *kernel.shape)) @ x + bias
 
 
 class Recurrence(nn.Module):
@@ -46,7 +35,7 @@ class Recurrence(nn.Module):
     def __call__(self, window: Window) -> States:
         x = window.transpose(1, 2, 0)
         if self.mapped:
-            x = jnp.tanh(Affine(self.hidden, name="mapping")(x))
+            x = jnp.tanh(Rows(self.hidden, _KERNEL_INIT, name="mapping")(x))
         gates = 4 * self.hidden
         driving = self.param("driving", _KERNEL_INIT, (gates, x.shape[1]))
         recurrent = self.param("recurrent", nn.initializers.orthogonal(), (gates, self.hidden))
@@ -98,7 +87,7 @@ class ALSTM(LSTM):
 
     def _summarise(self, window: Window) -> Summary:
         states = Recurrence(self.hidden, mapped=True, name="lstm")(window)
-        keys = jnp.tanh(Affine(self.hidden, name="keys")(states))
+        keys = jnp.tanh(Rows(self.hidden, _KERNEL_INIT, name="keys")(states))
         query = self.param("query", nn.initializers.normal(self.hidden**-0.5), (self.hidden, 1))
         return jnp.concatenate([attend(states, keys, query), states[-1]])
 

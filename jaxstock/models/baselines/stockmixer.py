@@ -14,6 +14,9 @@ from jaxstock.config import Config
 from jaxstock.config.fields import options
 from jaxstock.data.samples import Inputs
 from jaxstock.errors import require, require_positive
+from jaxstock.models.rows import Rows
+
+_INIT = nn.initializers.variance_scaling(0.3, "fan_out", "uniform")
 
 Series = Float[Array, "window features stocks"]
 Codes = Float[Array, "hidden stocks"]
@@ -45,9 +48,9 @@ class StockMixer(nn.Module):
         series = IndicatorMixing(name="indicators")(window.transpose(1, 2, 0))
         views = [TimeMixing(scale, name=f"time_{scale}")(series) for scale in self.scales]
         joined = jnp.concatenate(views).reshape(-1, len(window))
-        codes = nn.hard_swish(Rows(self.hidden, name="code")(joined))
+        codes = nn.hard_swish(Rows(self.hidden, _INIT, name="code")(joined))
         market = self._stock_mixing(codes, mask)
-        return Rows(1, name="output")(jnp.concatenate([codes, market]))[0]
+        return Rows(1, _INIT, name="output")(jnp.concatenate([codes, market]))[0]
 
     @nn.nowrap
     def configure(self, config: Config, inputs: Inputs) -> "StockMixer":
@@ -69,7 +72,7 @@ class StockMixer(nn.Module):
         return states @ self._loadings("from_market", scaled)
 
     def _loadings(self, name: str, codes: Codes) -> Float[Array, "states stocks"]:
-        return Rows(self.states, name=name)(codes)
+        return Rows(self.states, _INIT, name=name)(codes)
 
 
 class _PerSymbol(StockMixer):
@@ -87,8 +90,8 @@ class IndicatorMixing(nn.Module):
     @nn.compact
     def __call__(self, series: Series) -> Series:
         features = series.shape[1]
-        inner = nn.hard_swish(Rows(features, name="inner")(_normalise(series, axis=1)))
-        return series + Rows(features, name="outer")(inner)
+        inner = nn.hard_swish(Rows(features, _INIT, name="inner")(_normalise(series, axis=1)))
+        return series + Rows(features, _INIT, name="outer")(inner)
 
 
 class TimeMixing(nn.Module):
@@ -101,27 +104,10 @@ class TimeMixing(nn.Module):
         steps = len(series) // self.scale
         recent = series[len(series) - steps * self.scale :]
         pooled = recent.reshape(steps, self.scale, -1).mean(axis=1)
-        inner = nn.hard_swish(Rows(steps, causal=True, name="inner")(pooled))
-        return (pooled + Rows(steps, causal=True, name="outer")(inner)).reshape(
+        inner = nn.hard_swish(Rows(steps, _INIT, causal=True, name="inner")(pooled))
+        return (pooled + Rows(steps, _INIT, causal=True, name="outer")(inner)).reshape(
             steps, *series.shape[1:]
         )
-
-
-class Rows(nn.Module):
-    """A dense layer along the last axis but one."""
-
-    width: int
-    causal: bool = False
-
-    @nn.compact
-    def __call__(
-        self, values: Float[Array, "... rows columns"]
-    ) -> Float[Array, "... width columns"]:
-        init = nn.initializers.variance_scaling(0.3, "fan_out", "uniform")
-        kernel = self.param("kernel", init, (self.width, values.shape[-2]))
-        bias = self.param("bias", nn.initializers.zeros, (self.width, 1))
-        kernel = jnp.tril(kernel) if self.causal else kernel
-        return jnp.broadcast_to(kernel, values.shape[:-2] + kernel.shape) @ values + bias
 
 
 def _normalise(values: Array, axis: int) -> Array:
