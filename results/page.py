@@ -51,17 +51,9 @@ class Runs:
     def stale(self) -> list[str]:
         return [f"`{run}`" for run in self.outdated if self.has(run)]
 
-    def carried_over(self) -> str:
-        """Which runs' summaries were made from the first release's page, if any."""
-        old = {run for run, own in self.summaries.items() if own.measured == CARRIED_OVER}
-        first = [run for run in self.summaries if run.startswith("csi300") or run in plan.TRADE]
-        new = [f"`{run}`" for run in self.summaries if run not in {*old, *first}]
-        which = (
-            "From [Ranking from the close](#ranking-from-the-close) on, all runs"
-            if first
-            else "All runs"
-        )
-        return (f"{which} but {', '.join(new)}" if new else which) if old else ""
+    def carried_over(self) -> list[str]:
+        """The runs whose summaries were made from the first release's page."""
+        return [f"`{run}`" for run, own in self.summaries.items() if own.measured == CARRIED_OVER]
 
     def declared(self, name: str) -> list[Cells]:
         return plan.TABLES[name].cells(self.summaries)
