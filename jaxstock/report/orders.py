@@ -14,10 +14,13 @@ def sections(orders: Orders) -> list[Section]:
     trades = orders.table[orders.table["shares"] != 0].set_index("symbol")
     values = trades["shares"] * trades["price"]
     sales, purchases = -values[values < 0], values[values > 0]
+    sides = " and ".join(
+        f"{verb} {len(side):,} symbol(s) for {side.sum():,.0f}"
+        for verb, side in (("sell", sales), ("buy", purchases))
+        if len(side)
+    )
     summary = (
-        f"For {FILLS[orders.rules.fill]}: sell {len(sales):,} symbol(s) for {sales.sum():,.0f} and "
-        f"buy {len(purchases):,} for {purchases.sum():,.0f}, at an expected cost of "
-        f"{orders.cost:,.2f}."
+        f"For {FILLS[orders.rules.fill]}: {sides}, at an expected cost of {orders.cost:,.2f}."
         if len(trades)
         else "No trade is called for."
     )

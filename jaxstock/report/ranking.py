@@ -121,7 +121,7 @@ def _significance(metrics_by_split: Mapping[str, Metrics]) -> list[Table]:
             metrics_by_split["test"],
             ["ic", "ic_low", "ic_high", *tested],
             "Test period. The interval is from a block bootstrap. A gain is the model's figure "
-            "less the baseline's on the same bars, with a Newey-West error; a p below 0.05 counts "
+            "minus the baseline's on the same bars, with a Newey-West error; a p below 0.05 counts "
             "as clear. No test knows how many other models were tried on these dates.",
         )
     ]

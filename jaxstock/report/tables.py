@@ -48,7 +48,7 @@ COLUMNS = {
     "mae_ratio_p": ("p", "p"),
     "rmse_ratio": ("RMSE ratio", ".4f"),
     "mape_ratio": ("MAPE ratio", ".4f"),
-    "difference": ("Less the first", "+.3g"),
+    "difference": ("Minus the first", "+.3g"),
     "difference_p": ("p", "p"),
     "total_return": ("Return after costs", "+,.1%"),
     "annual_return": ("Annual return", "+,.1%"),

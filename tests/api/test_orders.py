@@ -76,6 +76,8 @@ def test_the_command_writes_whole_lots_and_reports_odd_holdings(tmp_path, capsys
     assert list(table) == ["shares", "price", "held", "target_weight"]
     assert (table["shares"] % 10 == 0).all() and list(table["held"][[first, "ZZZ"]]) == [30, 5]
     assert 0 < (table["shares"] * table["price"]).sum() <= 50000 and "ZZZ" in said
+    assert main(["orders", str(tmp_path / "run")]) == 0
+    assert "next open: buy 4 symbol(s) for" in capsys.readouterr().out
 
 
 def test_a_forecast_run_gives_orders_too():

@@ -140,6 +140,6 @@ def test_the_terminal_shows_the_orders_and_the_cash(capsys):
     found = orders([("S02", 100)])
     show(report.sections(dataclasses.replace(found, notes=("Mind this.",))))
     text = " ".join(capsys.readouterr().out.split())
-    assert "sell 1 symbol(s) for 4,000 and buy 2 for 14,000" in text
+    assert "sell 1 symbol(s) for 4,000 and buy 2 symbol(s) for 14,000" in text
     assert "S02 -100 40.00 100 0.00%" in text
     assert "Warning: Mind this." in text
