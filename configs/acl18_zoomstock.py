@@ -2,7 +2,7 @@
 
     jaxstock run --config acl18_zoomstock
 
-It takes about two minutes. Expect an accuracy that cannot be told from 0.5, like every baseline's;
+It takes about a minute. Expect an accuracy that cannot be told from 0.5, like every baseline's;
 docs/results.md has the figures.
 """
 

@@ -2,7 +2,7 @@
 
     jaxstock run --config kdd17_zoomstock
 
-It trains on 2007 to 2014 and is tested on 2016. Allow a few minutes.
+It trains on 2007 to 2014 and is tested on 2016. It takes about a minute.
 """
 
 from jaxstock import Config, DataConfig, TrainConfig

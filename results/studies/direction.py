@@ -64,7 +64,7 @@ TABLES: dict[str, Table] = {
             **{title: Row(f"acl18_zoomstock_without_{part}") for part, title in _ABLATIONS.items()},
             "logistic regression": Row("acl18_zoomstock", "logistic"),
             "the paper's recipe and split": Row("acl18_zoomstock_paper"),
-            "ZoomStock on `de23`": Row("de23_zoomstock"),
+            "on `de23`, whose rounded prices seldom rise": Row("de23_zoomstock"),
         },
         (
             figure("accuracy", "accuracy", ".3f"),

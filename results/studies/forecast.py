@@ -12,7 +12,7 @@ def _off(*tasks: str) -> dict[str, Any]:
     return dict.fromkeys(tasks, False)
 
 
-# The rows of the paper's Table IV, and two more: each run's title, and its options.
+# The rows of the paper's Table IV, and one more: each run's title, and its options.
 _VARIANTS = {
     "whole": ("the whole model", {}),
     "price_alone": ("no factor task", _off("gap", "change_point", "average")),
@@ -24,10 +24,8 @@ _VARIANTS = {
     "without_change_point": ("no change point", _off("change_point")),
     "without_information": ("importance from the loss's gradient", {"importance": "loss"}),
     "without_penalty": ("no penalty", {"trunk_penalty": 0.0, "head_penalty": 0.0}),
-    "without_graph": ("no graph", _off("graph")),
 }
 _WHOLE = "futures_hcgnn_whole"
-_SIMULATED = {"prices": "demo_futures", "model": "hcgnn", "train.epochs": 8}
 
 
 def _at(bars: int, summaries: Mapping[str, Summary], row: Row) -> str:
@@ -57,20 +55,8 @@ RUNS: dict[str, dict[str, Any]] = {
     f"futures_hcgnn_{name}": {"config": "futures_hcgnn"}
     | {f"model.{option}": value for option, value in options.items()}
     for name, (_, options) in _VARIANTS.items()
-} | {
-    "demo_futures_hcgnn": _SIMULATED,
-    "demo_futures_hcgnn_without_graph": _SIMULATED | {"model.graph": False},
 }
 TABLES: dict[str, Table] = {
-    "hcgnn_graph": Table(
-        {
-            "HCGNN": Row("demo_futures_hcgnn"),
-            "without its graph": Row("demo_futures_hcgnn_without_graph"),
-            "autoregression": Row("demo_futures_hcgnn", "autoregression"),
-        },
-        [_by_horizon],
-        heading="simulated",
-    ),
     "hcgnn": Table(
         {title: Row(f"futures_hcgnn_{name}") for name, (title, _) in _VARIANTS.items()}
         | {"autoregression": Row(_WHOLE, "autoregression")},
