@@ -103,7 +103,7 @@ def _compiled(job: _Job) -> tuple[Callable[..., Any], Callable[..., Any]]:
     )
     # XLA compiles the one while Python traces the other.
     with ThreadPoolExecutor(1) as pool:
-        compiling = pool.submit(compile_to_fit, starting)
+        compiling = pool.submit(compile_to_fit, starting, hastily=True)
         advance = compile_to_fit(jitted_epoch(program, layout).lower(shapes, job.feed))
         return compiling.result(), advance
 
