@@ -43,7 +43,7 @@ QUICK_FOLDERS = {Path(__file__).with_name(n) for n in ("data", "evaluation", "po
 def in_a_large_frame(function):
     """CPython keeps frames in 16 KiB blocks, and maps one anew whenever a call crosses into it.
 
-    That is a third of the time of JAX's deep tracing. A huge frame gets a block with room for all.
+    JAX's deep tracing does so thousands of times. A huge frame gets a block with room for all.
     """
     return function()
 
