@@ -154,7 +154,8 @@ def test_compiles_once_for_all_seeds_and_epochs_and_the_refit(name):
     expected = has_network(run.config.model)
     assert compiled.count("jit(epoch)") == compiled.count("jit(start)") == expected
     # One program for the scores, and one more for a model that explains itself.
-    assert compiled.count("jit(_chunk)") <= 1 + hasattr(run.config.model, "explain")
+    network = PROGRAMS[name][0]["network"] if expected else None
+    assert compiled.count("jit(_chunk)") <= 1 + hasattr(network, "explain")
 
 
 @each(LEARNT)
