@@ -22,8 +22,9 @@ out_of_memory_explained = partial(memory.explained, f"The model does not fit in 
 @stage("Compiling")
 def compile_to_fit(lowered: jax.stages.Lowered, hastily: bool = False) -> Callable[..., Any]:
     """Compile a program, and refuse it if it cannot fit. Haste suits one that hardly runs."""
-    unoptimised = hastily and jax.default_backend() == "cpu"
-    compiled: Any = lowered.compile({"xla_backend_optimization_level": 0} if unoptimised else None)
+    unoptimised: dict[str, Any] = {"xla_backend_optimization_level": 0}
+    on_cpu = jax.default_backend() == "cpu"
+    compiled: Any = lowered.compile(unoptimised if hastily and on_cpu else None)
     if (sizes := compiled.memory_analysis()) and (room := device_memory()):
         need = sizes.argument_size_in_bytes + sizes.output_size_in_bytes + sizes.temp_size_in_bytes
         if need > room:
