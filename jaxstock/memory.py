@@ -1,6 +1,7 @@
 """How much memory this process may use, and advice in place of a failed allocation."""
 
 import contextlib
+import ctypes
 import errno
 import os
 import sys
@@ -44,6 +45,12 @@ def size_from(variable: str) -> int | None:
 
 def spelled(size: float) -> str:
     return f"{size / GB:,.1f} GB" if size >= GB / 10 else f"{size / 1e6:,.0f} MB"
+
+
+def give_back() -> None:
+    """Return freed memory to the system. Linux's allocator would keep it for small arrays alone."""
+    if sys.platform == "linux" and (trim := getattr(ctypes.CDLL(None), "malloc_trim", None)):
+        trim(0)
 
 
 def is_exhaustion(error: BaseException) -> bool:

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from jaxstock import memory
 from jaxstock.api import run_report
 from jaxstock.api.run import Run
 from jaxstock.config import Resolved
@@ -121,6 +122,7 @@ class Job:
         if folder or not self.quiet:  # Now, so that its scratch space is free again for the tables.
             with stage("Writing the report"):
                 sections()
+        memory.give_back()
         traded = {
             k: by_name["model"] for k, by_name in outcome.backtests.items() if "model" in by_name
         }

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 from jaxtyping import Bool
 
+from jaxstock import memory
 from jaxstock.config import Resolved
 from jaxstock.data import features
 from jaxstock.data.inputs.blocks import Hosts
@@ -139,10 +140,13 @@ def fit_fold(
     `folder` holds the checkpoints.
     """
     fitters = folds.all_fitters(config)
+    # The samples have a price of their own, and this one is made again when it is next read.
+    vars(panel).pop("price", None)
     preparation, samples = folds.make_samples(config, panel, edges, True, hosts)
     for fitter in fitters.values():
         fitter.check(samples)
     on_start(preparation)
+    memory.give_back()
     chosen, final = {}, {}
     history: list[Record] = []
     for name in names or fitters:
@@ -154,6 +158,7 @@ def fit_fold(
             seen = folds.for_baselines(config, samples, edges)
             chosen[name] = fitter.fit(seen, None, of_member(on_epoch, name))[0]
         final[name] = fitter.refit(chosen[name], seen)
+        memory.give_back()
     fold = Fold(preparation, final.get("model", ()), samples.inputs.panel.dates[-1])
     with stage("Scoring", minor=True):
         learnt = fitters["model"].explain(chosen["model"][0], samples) if fold.states else {}

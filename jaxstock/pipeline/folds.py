@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from jaxstock import memory
 from jaxstock.config import Config, Resolved
 from jaxstock.data import excerpts, features
 from jaxstock.data.inputs.blocks import Hosts
@@ -112,6 +113,7 @@ def make_samples(
         panel, data, training, excluded, cache, first, storage, uses_groups(config, panel)
     )
 
+    memory.give_back()
     splits = assign(panel, edges, task.reach(config), data.calendar)
     train, valid = splits.train & inputs.live, splits.valid & inputs.live
     labels = task.label(inputs.panel, config)

@@ -25,7 +25,7 @@ _LIBRARIES, _JAX = 0.25 * memory.GB, 0.4 * memory.GB
 # Labels, targets and masks; and the scratch space of the features, for each cell of a block.
 _SAMPLE, _SCRATCH = 40, 200
 # For each cell of validation and test: what all names share, and each one's scores and ledger.
-_JUDGED, _NAME = 60, 30
+_JUDGED, _NAME = 120, 30
 # A row of `predictions` or `baselines`.
 _ROW = 70
 
