@@ -53,6 +53,9 @@ class Display:
             if not (self._live or stage.minor or stage.title in self._named):
                 self._named.add(stage.title)
                 (self._say if self._held is None else self._held.append)(f"{stage.title}...")
+            elif self._held is None and not self._live:
+                # Early, since a long call into a library can keep the ticking thread waiting.
+                self._end_silence(LONGEST_SILENCE / 2)
         try:
             yield
         finally:
@@ -84,10 +87,8 @@ class Display:
         with self._lock:
             if self._live and self._stages:
                 self._draw()
-            elif not self._live and time.monotonic() - self._spoke > LONGEST_SILENCE:
-                stage = [self._whole, *self._stages][-1]
-                share = f" {stage.done / stage.total:.0%}," if stage.total else ""
-                self._say(f"{stage.title}:{share} {time.monotonic() - stage.began:.0f} s")
+            elif not self._live:
+                self._end_silence(LONGEST_SILENCE)
 
     def under_way(self) -> None:
         with self._lock:
@@ -104,6 +105,12 @@ class Display:
                 self._bars.remove_task(task.id)
                 self._say(task.description)
             self._seeds.clear()
+
+    def _end_silence(self, seconds: float) -> None:
+        if time.monotonic() - self._spoke > seconds:
+            stage = [self._whole, *self._stages][-1]
+            share = f" {stage.done / stage.total:.0%}," if stage.total else ""
+            self._say(f"{stage.title}:{share} {time.monotonic() - stage.began:.0f} s")
 
     def _draw(self) -> None:
         for stage, bar in self._stages.items():

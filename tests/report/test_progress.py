@@ -2,7 +2,7 @@ import re
 import threading
 
 import jaxstock
-from jaxstock.progress import counted, stage
+from jaxstock.progress import Stage, counted, stage
 from jaxstock.report import progress
 from tests.markets import QUICK, market
 
@@ -36,3 +36,11 @@ def test_a_terminal_gets_bars_in_place_of_lines(monkeypatch, capsys):
         progress.display().tick()
     said = capsys.readouterr().err
     assert "Sorting " in said and "0:00:" in said and "Sorting..." not in said
+
+
+def test_a_stage_that_begins_in_a_long_silence_speaks_at_once(monkeypatch, capsys):
+    display = progress.Display()
+    display.under_way()
+    monkeypatch.setattr(progress, "LONGEST_SILENCE", 0)
+    with display(Stage("Sorting", minor=True)):
+        assert capsys.readouterr().err.startswith("Sorting: ")

@@ -10,6 +10,7 @@ from jaxstock.data.excerpts import with_fields
 from jaxstock.data.features.trailing import RENEWAL, periods
 from jaxstock.data.inputs.scaling import zscore
 from jaxstock.data.panel import Panel
+from jaxstock.progress import stage
 
 # Fewer returns than this say nothing about whom a stock moves with.
 _MIN_RETURNS = 10
@@ -51,7 +52,8 @@ def cluster(training: Panel, count: int | None = None) -> dict[str, tuple[str, .
     moves = _unit(np.nan_to_num(moves.clip(-3, 3, out=moves), copy=False))
     distance = np.sqrt(np.maximum(2 - 2 * squareform(moves.T @ moves, checks=False), 0))
     count = count or round(len(symbols) ** 0.5)
-    found = fcluster(linkage(distance, "ward"), count, "maxclust")
+    with stage("Clustering the symbols", minor=True):
+        found = fcluster(linkage(distance, "ward"), count, "maxclust")
     return {symbol: (f"cluster {n}",) for symbol, n in zip(symbols, found, strict=True)}
 
 

@@ -3,6 +3,11 @@
 from jaxstock import memory
 from jaxstock.errors import JaxstockError
 
+FEWER_FILES = (
+    "Give --data.path fewer files, as with a pattern such as 'prices/A*.csv', or files with fewer "
+    "dates."
+)
+
 FILE_BYTES = 4 * 2**30
 SOURCE_BYTES = 32 * 2**30
 EXPANSION = 200  # Price files pack 3 to 30 times.
@@ -69,6 +74,5 @@ def check_memory(dates: int, symbols: int, fields: int) -> None:
     if room is not None and need > room:
         raise JaxstockError(
             f"The prices need {memory.spelled(need)} of memory ({dates:,} dates x {symbols:,} "
-            f"symbols x {fields} fields), and there are {memory.spelled(room)}. Give --data.path "
-            "fewer files, as with a pattern such as 'prices/A*.csv', or files with fewer dates."
+            f"symbols x {fields} fields), and there are {memory.spelled(room)}. {FEWER_FILES}"
         )

@@ -8,8 +8,9 @@ from pathlib import Path
 
 import pyarrow as pa
 
+from jaxstock import memory
 from jaxstock.data.panel import Panel
-from jaxstock.data.readers import meaning, outputs, qlib
+from jaxstock.data.readers import limits, meaning, outputs, qlib
 from jaxstock.data.readers.bars import Bars
 from jaxstock.data.readers.options import Options
 from jaxstock.data.readers.parsed import Parsed, Understood
@@ -18,6 +19,7 @@ from jaxstock.data.readers.price_cache import Shelf
 from jaxstock.errors import JaxstockError
 
 
+@memory.explained(f"The memory ran out while the prices were read. {limits.FEWER_FILES}")
 def read(
     source: object, options: Options, without: Sequence[Path] = ()
 ) -> tuple[Panel, list[Understood]]:

@@ -150,3 +150,9 @@ def test_prices_that_cannot_fit_in_memory_are_refused(folder, monkeypatch):
     monkeypatch.setenv("JAXSTOCK_MEMORY_GB", "0.000001")
     with pytest.raises(JaxstockError, match=r"prices need .* --data.path"):
         read_prices(folder)
+
+
+def test_a_failed_allocation_is_a_message(folder, monkeypatch):
+    monkeypatch.setattr(parser.Parser, "parse", lambda *given: np.empty(2**58))
+    with pytest.raises(JaxstockError, match=r"memory ran out .* fewer files"):
+        read_prices(folder)
