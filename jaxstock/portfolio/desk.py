@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 from jaxtyping import Bool, Float, Int
 
+from jaxstock.data.excerpts import excerpt
 from jaxstock.data.features.trailing import Field, last_return
 from jaxstock.data.panel import Panel
 from jaxstock.evaluation.cross_section import Grid
@@ -89,7 +90,9 @@ class Desk:
         return self._risks[self.renewed[sample]]
 
     def liquidity(self, sample: int) -> Liquidity:
-        return self._liquidities[self.renewed[sample]]
+        if (bar := self.renewed[sample]) not in self._liquidities:
+            self._liquidities.update(self._liquidities_from(bar))
+        return self._liquidities[bar]
 
     def costs(self, sample: int, money: float) -> Costs:
         """The costs of trading on a sample's scores, for a portfolio that is worth `money`."""
@@ -126,14 +129,22 @@ class Desk:
 
     @cached_property
     def _liquidities(self) -> dict[int, Liquidity]:
-        panel, evidence = self.panel, spread_evidence(self.panel)
+        return {}
+
+    def _liquidities_from(self, first: int) -> dict[int, Liquidity]:
+        """Those of this renewal and the later ones. Orders need only the last."""
+        start = max(0, first - WINDOW)
+        panel = excerpt(self.panel, slice(start, None), np.arange(len(self.panel.symbols)))
+        evidence, returns = spread_evidence(panel), self.returns[start:]
         close, volume = panel["close"], panel.fields.get("volume", np.zeros(panel.shape))
-        return {
-            bar: estimate_liquidity(
-                evidence[:, window], close[window], volume[window], self.returns[window], members
-            )
-            for bar, window, members in self._windows
-        }
+        found = {}
+        for bar, window, members in self._windows:
+            if bar >= first and bar not in self._liquidities:
+                own = slice(window.start - start, window.stop - start)
+                found[bar] = estimate_liquidity(
+                    evidence[:, own], close[own], volume[own], returns[own], members
+                )
+        return found
 
     @cached_property
     def _windows(self) -> list[tuple[int, slice, Bool[np.ndarray, " stocks"]]]:

@@ -112,3 +112,11 @@ def test_the_evidence_of_spreads_is_the_same_a_few_bars_at_a_time(monkeypatch):
     monkeypatch.setattr(excerpts, "TILE_CELLS", 7 * 12)
     np.testing.assert_array_equal(spread_evidence(panel), expected)
     assert np.isfinite(expected).mean() > 0.5
+
+
+def test_a_samples_liquidity_is_the_same_whichever_is_asked_for_first():
+    panel, scores = quoted_market(bars=400, stocks=30)
+    early, late = (dataclasses.replace(desk_of(panel, scores, 60)) for _ in range(2))
+    early.liquidity(0)
+    for sample in (-1, 250, 0):
+        np.testing.assert_equal(vars(late.liquidity(sample)), vars(early.liquidity(sample)))
