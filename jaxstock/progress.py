@@ -2,12 +2,9 @@
 
 import contextlib
 import time
-from collections.abc import Callable, Collection, Iterator
+from collections.abc import Callable, Iterator
 from contextvars import ContextVar
 from dataclasses import dataclass, field
-from typing import TypeVar
-
-T = TypeVar("T")
 
 
 @dataclass(eq=False)
@@ -38,11 +35,3 @@ def stage(title: str, total: int | None = None, minor: bool = False) -> Iterator
     current, watch = Stage(title, total, minor), WATCHER.get()
     with watch(current) if watch else contextlib.nullcontext():
         yield current
-
-
-def counted(items: Collection[T], current: Stage) -> Iterator[T]:
-    """The items, as the steps of a stage."""
-    current.total, current.done = len(items), 0
-    for item in items:
-        yield item
-        current.done += 1

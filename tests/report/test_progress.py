@@ -2,7 +2,7 @@ import re
 import threading
 
 import jaxstock
-from jaxstock.progress import Stage, counted, stage
+from jaxstock.progress import Stage, stage
 from jaxstock.report import progress
 from tests.markets import QUICK, market
 
@@ -18,14 +18,12 @@ def test_a_log_gets_one_line_for_each_stage_of_a_run(tmp_path, capsys):
 
 def test_a_silence_is_ended_with_the_stage_and_its_share(monkeypatch):
     lines, spoken = [], threading.Event()
-    with progress.shown(), stage("Sorting", minor=True) as sorting:
-        for number in counted(range(4), sorting):
-            if number == 3:
-                monkeypatch.setattr(
-                    progress.Display, "_say", lambda _, text: lines.append(text) or spoken.set()
-                )
-                monkeypatch.setattr(progress, "LONGEST_SILENCE", 0)
-                assert spoken.wait(60)
+    monkeypatch.setattr(progress.Display, "_say", lambda _, t: lines.append(t) or spoken.set())
+    monkeypatch.setattr(progress, "LONGEST_SILENCE", float("inf"))
+    with progress.shown(), stage("Sorting", 4, minor=True) as sorting:
+        sorting.done = 3
+        monkeypatch.setattr(progress, "LONGEST_SILENCE", 0)
+        assert spoken.wait(60)
     assert re.fullmatch(r"Sorting: 75%, \d+ s", lines[0])
 
 

@@ -1,13 +1,15 @@
 """From the items of a source to the bars of each of their tables."""
 
 import io
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
+from itertools import chain, islice
 from pathlib import Path
 
 import pandas as pd
 
+from jaxstock.data.ahead import ahead
 from jaxstock.data.readers import formats, names, outputs, qlib, roles, sources
 from jaxstock.data.readers.bars import Bars, read_bars
 from jaxstock.data.readers.day_order import shared_order
@@ -19,7 +21,10 @@ from jaxstock.data.readers.reshape import reshaped
 from jaxstock.data.readers.table import Table
 from jaxstock.data.readers.template import Template, bars_like, first_line, table_like, template_of
 from jaxstock.errors import JaxstockError
-from jaxstock.progress import counted, stage
+from jaxstock.progress import stage
+
+# A file, with any template for it and the cells that this gives.
+Opened = tuple[sources.File, Template | None, Table | None]
 
 
 @dataclass(frozen=True)
@@ -73,12 +78,14 @@ class Parser:
     def _add(self, item: object) -> None:
         if isinstance(item, Listing):
             self.done.skipped += map(NoTableError, item.skipped)
-            with stage(f"Parsing {len(item.paths):,} file(s)", minor=True) as parsing:
-                for path, files in counted(list(sources.by_path(item.source, item.paths)), parsing):
-                    self._add_path(path.as_posix(), files)
+            count, found = len(item.paths), sources.by_path(item.source, item.paths)
+            with stage(f"Parsing {count:,} file(s)", count, minor=True) as parsing:
+                for name, files in ahead(self._begun(path, own) for path, own in found):
+                    self._add_path(name, files)
+                    parsing.done += 1
         elif isinstance(item, io.IOBase):
             for file in sources.files(item):
-                self._add_file(file)
+                self._add_file(file, None, None)
         elif isinstance(item, pd.DataFrame | pd.Series):
             self._add_table(partial(frame_table, "DataFrame", item))
         elif isinstance(item, Mapping) and all(isinstance(v, pd.DataFrame) for v in item.values()):
@@ -89,23 +96,33 @@ class Parser:
                 f"Cannot read from {type(item).__name__}. Pass a path or a DataFrame."
             )
 
-    def _add_path(self, name: str, files: Iterable[sources.File]) -> None:
+    def _begun(self, path: Path, files: Iterator[sources.File]) -> tuple[str, Iterator[Opened]]:
+        """A path's files. If the folder has plain ones, the first is read now, on another core."""
+        name, opened = path.as_posix(), map(self._opened, files)
+        early = bool(self.templates) and name not in self.unchanged
+        return name, chain(list(islice(opened, int(early))), opened)
+
+    def _opened(self, file: sources.File) -> Opened:
+        template = self.templates.get(first_line(file.content))
+        return file, template, table_like(template, file) if template else None
+
+    def _add_path(self, name: str, files: Iterable[Opened]) -> None:
         done, waiting = self.done, self._waiting
         parts, skipped, usual = len(done.parts), len(done.skipped), done.symbol_header
         if not (name in self.unchanged and done.restore(self.unchanged[name])):
-            for file in files:
-                self._add_file(file)
+            for opened in files:
+                self._add_file(*opened)
         if waiting == self._waiting:
             said = [str(error) for error in done.skipped[skipped:]]
             headers = [usual, done.symbol_header]
             done.by_file[name] = FromFile(headers, done.parts[parts:], done.headers[parts:], said)
 
-    def _add_file(self, file: sources.File) -> None:
+    def _add_file(self, file: sources.File, template: Template | None, table: Table | None) -> None:
         if qlib.is_qlib(file):
             self.done.qlib_files.append(file)
             return
-        template = self.templates.get(first_line(file.content))
-        table = template and table_like(template, file)
+        if template is not self.templates.get(first_line(file.content)):
+            _, template, table = self._opened(file)
         if template and table and (bars := bars_like(template, table, self.options)):
             self.done.parts.append(bars)
             self.done.list_table(table.name, tuple(table.header), None)

@@ -93,11 +93,19 @@ class Shelf:
                 return
         except OSError:
             return
+        with ThreadPoolExecutor(1) as pool:
+            writing = pool.submit(self._keep_files, files)
+            self._keep_panel(panel, understood)
+            writing.result()
+
+    def _keep_files(self, files: dict[str, FromFile]) -> None:
         if len(self.hashes) > 1 and files:
             arrays: list[np.ndarray] = []
             coded = {k: (self.hashes[k], _encoded(file, arrays)) for k, file in files.items()}
             path = cache.entry("prices", f"{self.name}-files")
             cache.save(path, {"of": self.version, "files": coded}, arrays)
+
+    def _keep_panel(self, panel: Panel, understood: list[Understood]) -> None:
         described, named = store.described(panel)
         tables = [(kind.tables, kind.columns) for kind in understood]
         about = {"of": self._state, "panel": described, "arrays": list(named), "tables": tables}

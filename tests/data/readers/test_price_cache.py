@@ -31,7 +31,7 @@ def parsed_in(monkeypatch):
     """A function that reads a folder, checks the result, and names the files that were parsed."""
     names, add = [], parser.Parser._add_file
     monkeypatch.setattr(
-        parser.Parser, "_add_file", lambda own, file: names.append(file.name) or add(own, file)
+        parser.Parser, "_add_file", lambda *given: names.append(given[1].name) or add(*given)
     )
 
     def read(folder, **options):
