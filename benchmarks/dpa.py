@@ -5,7 +5,7 @@ from benchmarks.steps import NYSE, against_pytorch
 
 
 def comparisons(small):
-    yield against_pytorch("DPA-STIFormer step, NYSE", "dpa", NYSE, 16, small)
+    yield against_pytorch("DPA-STIFormer step, NYSE", "dpa", NYSE, 4, small)
 
 
 if __name__ == "__main__":

@@ -18,7 +18,7 @@ def comparisons(small):
         # In sixty-fourths, and scaled by the root that attention divides by, so that every logit is
         # exact and both forms meet the same ties.
         queries, keys = (64 * normal(2, stocks, DPA.hidden)).round() / 64
-        values = normal(stocks, DPA.hidden * NYSE.features)
+        values = normal(stocks, DPA.hidden * DPA.tokens)
         arguments = (queries * DPA.hidden**0.5, keys, values, mostly_live(stocks))
         yield compare(f"top-N attention, {stocks:,} stocks", forms, *arguments)
 

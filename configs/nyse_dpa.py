@@ -2,8 +2,8 @@
 
     jaxstock run --config nyse_dpa.py
 
-The prices are downloaded on first use. Each of the two seeds takes a few minutes on two cores;
-docs/results.md says what to expect.
+The prices are downloaded on first use. Attention between so many stocks is slow on a CPU, so it
+trains one seed; docs/results.md says what to expect.
 """
 
 from jaxstock import Config, DataConfig, TrainConfig
@@ -11,4 +11,4 @@ from jaxstock import Config, DataConfig, TrainConfig
 
 def get_config() -> Config:
     # On NASDAQ the validation IC of the MLP stops rising by the eighth epoch.
-    return Config(model="dpa", seeds=2, data=DataConfig(name="nyse"), train=TrainConfig(epochs=8))
+    return Config(model="dpa", seeds=1, data=DataConfig(name="nyse"), train=TrainConfig(epochs=8))

@@ -1,4 +1,4 @@
-"""DPA-STIFormer's one default layer in PyTorch, with fused attention and `topk`."""
+"""DPA-STIFormer's default network in PyTorch, with fused attention and `topk`."""
 
 import torch
 import torch.nn.functional as F
@@ -7,14 +7,17 @@ from benchmarks.twins.layers import dense, norm
 
 
 def forward(model, weights, window, mask, groups):
-    tokens, layers = window.mT, weights["importance_0"]
-    logits = dense(layers["Dense_0"], F.relu(_embed(layers["Embed_0"], tokens)))
-    tokens = torch.cat([logits[..., 0].softmax(dim=1)[..., None], tokens], dim=-1)
+    series, layers = dense(weights["mixtures"]["Dense_0"], window).mT, weights["importance_0"]
+    logits = dense(layers["Dense_0"], F.relu(_embed(layers["Embed_0"], series)))
+    tokens = torch.cat([logits[..., 0].softmax(dim=1)[..., None], series], dim=-1)
     tokens = _inverted(model, weights["InvertedBlock_0"], tokens)
-    tokens = _double_path(model, weights["paths_0"], tokens, mask)
+    tokens = _double_path(model, weights["paths_0"], series, tokens, mask)
     layers = weights["decoder"]
     mixed = (dense(layers["Dense_0"], tokens)[..., 0].softmax(dim=1)[..., None] * tokens).sum(dim=1)
-    return (dense(layers["Dense_1"], mixed) + dense(layers["Dense_2"], mixed).tanh().exp())[:, 0]
+    scores = dense(layers["Dense_1"], mixed) + dense(layers["Dense_2"], mixed).tanh().exp()
+    layers = weights["newest"]
+    units = F.relu(dense(layers["Dense_1"], F.relu(dense(layers["Dense_0"], window[:, -1]))))
+    return (scores + dense(layers["Dense_2"], units))[:, 0]
 
 
 def _embed(weights, tokens):
@@ -34,18 +37,32 @@ def _inverted(model, weights, tokens):
     return _feed_forward(weights["FeedForward_0"], tokens)
 
 
-def _double_path(model, weights, tokens, mask):
-    values, outputs = dense(weights["value"], tokens).flatten(1), []
-    last = (model.neighbour_share * mask.sum() + 0.5).long().clamp(min=1)[None] - 1
-    for path, matrix in (("temporal", tokens.mT), ("feature", tokens)):
+def _top_n(queries, keys, values, mask, share):
+    """The fused kernel is faster than a masked softmax, a scatter or `embedding_bag`."""
+    with torch.no_grad():
+        most, count = max(int(share * len(mask) + 0.5), 1), (share * mask.sum() + 0.5).long()
+        # Spare keys that always win keep the size of `topk` fixed, with no need to sort.
+        spare = torch.where(torch.arange(most) >= count.clamp(min=1), torch.inf, -torch.inf)
+        bias = torch.cat([torch.where(mask, 0.0, -torch.inf), spare])
+        logits = torch.addmm(bias, queries, F.pad(keys, (0, 0, 0, most)).T)
+        least = logits.topk(most, sorted=False).values.amin(dim=1, keepdim=True)
+        near = logits[:, : len(mask)] >= least
+    # It needs all three to be as wide.
+    width = max(keys.shape[1], values.shape[1])
+    wide = (F.pad(x, (0, width - x.shape[1]))[None, None] for x in (queries, keys, values))
+    return F.scaled_dot_product_attention(*wide, near, scale=8.0)[0, 0, :, : values.shape[1]]
+
+
+def _double_path(model, weights, series, tokens, mask):
+    values, mean, outputs = dense(weights["value"], tokens).flatten(1), mask / mask.sum(), []
+    for path, matrix in (("temporal", series.mT), ("feature", tokens)):
         layers = weights[f"{path}_summary"]
         logits = dense(layers["Dense_0"], matrix) @ dense(layers["Dense_1"], matrix.mT).mT
-        summary = (logits.softmax(dim=-1) * matrix).sum(dim=-1)
-        queries, keys = (dense(weights[f"{path}_{role}"], summary) for role in ("query", "key"))
-        logits = torch.where(mask, queries @ keys.T * model.hidden**-0.5, -torch.inf)
-        highest = logits.detach().topk(max(int(model.neighbour_share * len(mask) + 0.5), 1)).values
-        near = torch.where(logits >= highest.index_select(1, last), logits, -torch.inf)
-        outputs.append((near.softmax(dim=1) @ values).view_as(tokens))
+        summary = ((logits + layers["bias"]).softmax(dim=-1) * matrix).sum(dim=-1)
+        mapped = (summary + dense(weights[f"{path}_{role}"], summary) for role in ("query", "key"))
+        centred = (x - mean @ x for x in mapped)
+        queries, keys = (x * (x.square().sum(dim=1, keepdim=True) + 1e-6).rsqrt() for x in centred)
+        outputs.append(_top_n(queries, keys, values, mask, model.neighbour_share).view_as(tokens))
     gate = weights["Gate_0"]
     passed = [dense(gate[f"Dense_{i}"], output).tanh() * output for i, output in enumerate(outputs)]
     joined = torch.lerp(*passed, dense(gate["Dense_2"], torch.cat(outputs, dim=-1)).sigmoid())
