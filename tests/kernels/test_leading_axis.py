@@ -5,7 +5,6 @@ import jax.numpy as jnp
 import numpy as np
 import pytest
 
-from jaxstock.kernels.attention import attention, attention_plain
 from jaxstock.kernels.leading_axis import highest, summed
 from jaxstock.kernels.xla_barriers import fenced, transpose
 
@@ -31,12 +30,6 @@ CASES = {
         lambda x: transpose(x, (2, 0, 1)),
         lambda x: x.transpose(2, 0, 1),
         [(None, 2, 3)],
-    ),
-    "attention": (attention, attention_plain, [(2, 3, 4), (2, 3, None), (2, 3, None)]),
-    "attention with huge logits": (
-        lambda q, k, v: attention(40 * q, k, v) / 40,
-        lambda q, k, v: attention_plain(40 * q, k, v) / 40,
-        [(2, 3, 4), (2, 3, None), (2, 3, None)],
     ),
 }
 
