@@ -5,7 +5,7 @@ from typing import Any
 from results.columns import Row, Table, against, figure, seeds_alone
 
 _BASE = {"config": "nasdaq_dpa", "model.shortcut": False}
-_BASE |= {"train.epochs": 3, "train.refit_epochs": 0}
+_BASE |= {"train.epochs": 2, "train.refit_epochs": 0}
 # The title of each row, and the options that it turns off.
 _ABLATIONS = {
     "paths": ("without both paths", ("temporal_path", "feature_path")),
