@@ -34,6 +34,7 @@ class SklearnModel(Wrapper):
         estimator: A classifier, a regressor or a pipeline; or the call that makes it, as text, such
             as "RandomForestRegressor(max_depth=5)".
         lags: How many of the window's newest bars it reads.
+        task: The task that it learns, which a run sets.
     """
 
     estimator: Any = "HistGradientBoostingRegressor()"
@@ -48,6 +49,7 @@ class SklearnModel(Wrapper):
 
     @property
     def defaults(self) -> dict[str, Any]:
+        """The window and the task that suit the estimator."""
         # A stored run has its task already.
         classifies = not isinstance(self.estimator, Untrusted) and is_classifier(
             build(self.estimator)
@@ -55,28 +57,33 @@ class SklearnModel(Wrapper):
         return {"data.window": max(self.lags, 2), "task": "direction" if classifies else "rank"}
 
     def configure(self, config: Config, inputs: Inputs) -> "SklearnModel":
+        """The model for this run's task and window."""
         return _InRun(self.estimator, min(self.lags, inputs.window), str(config.task))
 
     def check(self, samples: Samples) -> None:
+        """Refuse an estimator that cannot be made, or a classifier for a forecast."""
         if is_classifier(build(self.estimator)) and self.task == "forecast":
             raise JaxstockError(
                 f"{self.estimator} is a classifier, and a forecast needs a regressor."
             )
 
     def fit(self, samples: Samples) -> State:
+        """Fit the estimator on the training period."""
         return self._fit(samples, samples.train)
 
     def refit(self, state: State, samples: Samples) -> State:
+        """Fit it anew on the training and validation periods."""
         return self._fit(samples, samples.train | samples.valid)
 
     def predict(self, state: State, inputs: Inputs, rows: Rows) -> Arrays:
-        estimator, live = self.loaded(state), inputs.live[rows]
+        """The fitted estimator's scores on these bars."""
+        estimator, live = self._loaded(state), inputs.live[rows]
         scores = np.full((*live.shape, *state["outputs"]), np.nan)
         as_odds = self.task == "direction" or is_classifier(estimator)
         for block in (slice(at, at + _BLOCK) for at in range(0, len(rows), _BLOCK)):
             if live[block].any():
                 table = self._table(inputs, rows[block], live[block])
-                with self.blamed("predict"):
+                with self._blamed("predict"):
                     found = log_odds(estimator, table) if as_odds else estimator.predict(table)
                     scores[block][live[block]] = np.reshape(found, (len(table), *scores.shape[2:]))
         return {"score": scores}
@@ -85,7 +92,7 @@ class SklearnModel(Wrapper):
         targets, estimator = samples.labels.targets["score"], build(self.estimator)
         cells = cells & np.isfinite(targets).reshape(*cells.shape, -1).all(axis=2)
         table, wanted = self._table(samples.inputs, np.arange(len(cells)), cells), targets[cells]
-        with self.blamed("fit"):
+        with self._blamed("fit"):
             if is_classifier(estimator):
                 wanted = (wanted > 0).astype(int)
             elif wanted.size == len(wanted):
@@ -93,7 +100,7 @@ class SklearnModel(Wrapper):
             else:
                 estimator = _for_several_outputs(estimator)
             estimator.fit(table, wanted)
-        return {**self.stored(estimator), "outputs": np.array(targets.shape[2:], int)}
+        return {**self._stored(estimator), "outputs": np.array(targets.shape[2:], int)}
 
     def _table(self, inputs: Inputs, rows: Rows, cells: Cells) -> pd.DataFrame:
         """A row for each marked cell of these bars."""

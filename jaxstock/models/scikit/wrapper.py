@@ -38,7 +38,7 @@ class Wrapper:
         build(self.estimator)
 
     @contextlib.contextmanager
-    def blamed(self, doing: str) -> Iterator[None]:
+    def _blamed(self, doing: str) -> Iterator[None]:
         """Turn a failure of the estimator into an error that names it."""
         try:
             yield
@@ -48,16 +48,16 @@ class Wrapper:
             reason = f"{type(error).__name__}: {error}"
             raise JaxstockError(f"{self.estimator} failed to {doing}. {reason}") from error
 
-    def stored(self, fitted: Any) -> State:
+    def _stored(self, fitted: Any) -> State:
         """Fitted estimators as bytes of skops's format, which is JSON and arrays, and no pickle."""
-        with self.blamed("be stored by skops"):
+        with self._blamed("be stored by skops"):
             data = _skops().dumps(fitted, compression=zipfile.ZIP_DEFLATED, compresslevel=1)
         return {FITTED: np.frombuffer(data, np.uint8)}
 
-    def loaded(self, state: State) -> Any:
-        """The inverse of `stored`. A stranger's run may hold only the types that skops trusts."""
+    def _loaded(self, state: State) -> Any:
+        """The inverse of `_stored`. A stranger's run may hold only the types that skops trusts."""
         data = state[FITTED].tobytes()
-        with self.blamed("be read back by skops"):
+        with self._blamed("be read back by skops"):
             unusual = _skops().get_untrusted_types(data=data)
             if unusual and isinstance(self.estimator, Untrusted):
                 raise JaxstockError(

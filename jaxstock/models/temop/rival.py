@@ -75,7 +75,7 @@ class TeMoPRival(Wrapper):
                 np.where(cells[:, stock], rises[:, stock], np.nan)[priced]
                 for cells in (samples.train, samples.valid)
             )
-            with self.blamed(f"fit {symbol}"):
+            with self._blamed(f"fit {symbol}"):
                 if choice := self._choose(panel.price[priced, stock], train, valid):
                     chosen[symbol] = choice
         if not chosen:
@@ -85,16 +85,16 @@ class TeMoPRival(Wrapper):
             )
         lags, settings, fitted = zip(*chosen.values(), strict=True)
         about = {"symbols": [*chosen], "lags": lags, "settings": list(map(_text, settings))}
-        return {**self.stored(list(fitted)), **{key: np.array(x) for key, x in about.items()}}
+        return {**self._stored(list(fitted)), **{key: np.array(x) for key, x in about.items()}}
 
     def predict(self, state: State, inputs: Inputs, rows: Int[np.ndarray, " samples"]) -> Arrays:
         """A symbol that was not fitted gets no score."""
         logits = np.full((len(rows), len(inputs.panel.symbols)), np.nan)
-        fitted = list(zip(state["lags"].tolist(), self.loaded(state), strict=True))
+        fitted = list(zip(state["lags"].tolist(), self._loaded(state), strict=True))
         for stock, (lags, estimator) in by_symbol(state, fitted, inputs.panel.symbols):
             closes, live, ends = own_bars(inputs, stock, rows)
             if live.any():
-                with self.blamed("predict"):
+                with self._blamed("predict"):
                     logits[live, stock] = log_odds(estimator, windows_of(closes, ends, lags).T)
         return {"score": logits}
 
