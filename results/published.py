@@ -9,7 +9,7 @@ _IC = {
     "lstm": (0.032, 0.024, 0.031),
     "alstm": (0.035, 0.023, 0.029),
     "hermes_paper": (0.044,),
-    "hermes_without_shortcut": (0.044, 0.032),
+    "hermes_without_shortcut": (0.044,),
     "hermes_without_fusion": (0.038,),
     "hermes_without_multi_scale": (0.030,),
     "hermes_without_lead_lag": (0.039,),

@@ -103,7 +103,7 @@ def _entry(name: str, pinned: Set[str]) -> str:
     for member in (member for member in vars(thing) if member in public and member not in rows):
         found = getattr(thing, member)
         if not (inspect.isfunction(found) or inspect.ismethod(found)):
-            rows[member] = one_line(prose(found))
+            rows[member] = about.get(member) or one_line(prose(found))
         elif entries(found):
             methods.append(joined(f"#### `{_short(name)}.{member}`", _function(member, found)))
         else:

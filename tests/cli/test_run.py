@@ -47,7 +47,7 @@ def files(originals, tmp_path, monkeypatch):
         ("run --data.path absent.csv", "absent.csv"),
         ("run --data.path volumes.csv", "close"),
         ("run --data.path two.csv", "needs at least 3"),
-        ("run --data.path short.csv", "needs at least 6"),
+        ("run --data.path short.csv", "needs at least 18"),
         ("run --data.path prices.csv --split.test 2031-01-01", "after the last bar"),
         ("run --data.path prices.csv --split.valid soon", "'soon' is not a date"),
         ("run --data.path prices.csv --split.valid 2018-09-01 --split.test 2018-08-01", "order"),

@@ -40,7 +40,7 @@ def test_an_error_in_an_epoch_reaches_the_caller():
 def test_a_refit_compiles_nothing_and_a_seed_is_the_same_alone(monkeypatch):
     compiled, compile_to_fit = [], stepper.compile_to_fit
     monkeypatch.setattr(
-        stepper, "compile_to_fit", lambda *given: compiled.append(1) or compile_to_fit(*given)
+        stepper, "compile_to_fit", lambda *a, **k: compiled.append(1) or compile_to_fit(*a, **k)
     )
     fields = QUICK | {"train.epochs": 2, "train.refit_epochs": 1}
     both = jaxstock.fit(market(), "mlp", **fields | {"seeds": 2})
