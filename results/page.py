@@ -88,6 +88,11 @@ class Runs:
         verdict = {1: "beats", 0: "does not beat", -1: "is clearly worse than"}[int(found["sign"])]
         return f"{verdict} `{name}` ({with_sign(found)})"
 
+    def ties(self, run: str, *others: str) -> bool:
+        """Whether no paired test tells `run` from any of the others."""
+        found = (difference(self.summaries, run, other) for other in others)
+        return all(figures.get("sign") == 0 for figures in found)
+
     def shows_skill(self, market: str) -> bool:
         """False only if it is known of every model that its IC is not clearly above zero."""
 

@@ -149,11 +149,11 @@ def test_what_the_readme_says_in_words_is_borne_out_by_the_results_page():
             float(n) for n in re.findall(r"-?[\d.]+", figure(PAGES["docs/results.md"], row, column))
         ]
 
-    assert "Our scores rank better than Qlib's" in readme and "they earn about the same" in readme
+    assert "Our scores rank better than Qlib's" in readme and "they earn no more" in readme
     for row in ("`csi300_hermes.py`", "`csi300_ensemble.py`"):
         gain, error = numbers(row, "IC less Qlib's")
         (ours,), (theirs,) = (numbers(r, "information ratio") for r in (row, "Qlib's LightGBM"))
-        assert gain > 2 * error and abs(ours - theirs) < 0.5
+        assert gain > 2 * error and ours <= theirs
     for said, shown in {
         "standard error of about 0.5": "standard error of about 0.5",
         "On the S&P 500 no model shows skill": "S&P 500 **No model's IC is clearly above zero here",
