@@ -17,6 +17,7 @@ from jaxstock.data.features.trailing import carry
 from jaxstock.data.panel import Panel, stamp
 from jaxstock.data.readers import placing
 from jaxstock.errors import JaxstockError
+from jaxstock.evaluation.significance import LEVEL
 from jaxstock.pipeline.score_table import arrays_of
 from jaxstock.pipeline.settings import REMEMBERING, resolve
 from jaxstock.portfolio import rules
@@ -130,8 +131,8 @@ def _was_profitable(run: Run) -> bool:
     """Whether the test period's return, above any benchmark's, was clearly above zero."""
     found = run.metrics["test"]["model"]
     if "excess_return_p" in found:
-        return found["excess_return_p"] < 0.05 and found["excess_return"] > 0
-    return found.get("return_p", 1) < 0.05 and found["sharpe"] > 0
+        return found["excess_return_p"] < LEVEL and found["excess_return"] > 0
+    return found.get("return_p", 1) < LEVEL and found["sharpe"] > 0
 
 
 def _unadjusted(panel: Panel) -> Panel:
